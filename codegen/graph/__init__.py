@@ -1,0 +1,1 @@
+"""The target-neutral form: a graph of scalar operations."""

@@ -1,0 +1,1 @@
+"""One folder per target language, each a printer and its templates."""

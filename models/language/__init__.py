@@ -1,0 +1,1 @@
+"""The model language: declarations, their records, and units."""

@@ -1,0 +1,110 @@
+"""Turns what a user passes to a declaration into clean SymPy, or says what is wrong with it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+
+from symduct.models.language.correlation import bare, correlations
+from symduct.models.language.errors import ModelError
+from symduct.models.language.quantities import Unit, is_quantity, to_si
+from symduct.models.language.records import Range
+
+MAX_NESTING = 100
+
+
+@contextmanager
+def declaring(kind: str, name: str) -> Iterator[None]:
+    """Prefix any error with the declaration that it came from."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{kind} {name!r}: {error}") from None
+
+
+def as_expression(value: Any) -> sp.Expr:
+    """A SymPy expression, still holding its correlations. Text is never evaluated."""
+    if is_quantity(value):
+        raise ModelError("A quantity cannot stand in an expression. Declare it as a parameter.")
+    try:
+        expression = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expression = None
+    if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+        raise ModelError(f"Expected a SymPy expression, but got {value!r}.")
+    _limit_nesting(expression)
+    if expression.has(sp.re, sp.im):
+        # SymPy does not know that the derivative of a real function is real.
+        expression = expression.replace(sp.re, lambda a: a).replace(sp.im, lambda a: sp.S.Zero)
+        expression = expression.replace(lambda e: e.is_Derivative and e.expr.is_zero, lambda e: sp.S.Zero)
+    return expression
+
+
+def _limit_nesting(expression: sp.Basic) -> None:
+    level = {expression}
+    for _ in range(MAX_NESTING):
+        level = {argument for node in level for argument in node.args}
+        if not level:
+            return
+    raise ModelError(f"The expression nests more than {MAX_NESTING} deep. Name its parts with define.")
+
+
+def as_sides(equality: Any) -> tuple[sp.Expr, sp.Expr]:
+    """Both sides of `Eq(lhs, rhs)`. A lone expression equals zero."""
+    if isinstance(equality, sp.Eq):
+        return as_expression(equality.lhs), as_expression(equality.rhs)
+    if isinstance(equality, bool):
+        raise ModelError(f"Got {equality}. Write sympy.Eq(lhs, rhs) in place of lhs == rhs.")
+    if equality is sp.true or equality is sp.false:
+        return sp.S.Zero, sp.S.Zero if equality else sp.S.One
+    return as_expression(equality), sp.S.Zero
+
+
+def unwrap(*expressions: sp.Expr) -> tuple[list[sp.Expr], tuple[Range, ...], str]:
+    """The expressions without their correlations, and those correlations' ranges and sources."""
+    found = correlations(*expressions)
+    ranges = tuple(dict.fromkeys(limit for correlation in found for limit in correlation.ranges))
+    sources = "; ".join(dict.fromkeys(correlation.source for correlation in found))
+    return [bare(expression) for expression in expressions], ranges, sources
+
+
+def as_value(value: Any, unit: Unit, *, declared: bool = True) -> sp.Expr:
+    """A number (in the declared unit, or else in SI), a quantity or an expression, in SI."""
+    if isinstance(value, sp.Basic) and not value.is_number:
+        return bare(as_expression(value))
+    if isinstance(value, sp.Basic | int) and (not declared or (unit.factor, unit.offset) == (1, 0)):
+        return as_expression(value)
+    number = as_finite(to_si(value, unit, bare=unit if declared else None))
+    return sp.Integer(int(number)) if number.is_integer() and abs(number) < 1e15 else sp.Float(number)
+
+
+def as_finite(number: Any) -> float:
+    try:
+        result = float(number)
+    except TypeError:
+        raise ModelError(f"Expected one real number, but got {number!r}.") from None
+    if not math.isfinite(result):
+        raise ModelError(f"Expected a finite number, but got {result}.")
+    return result
+
+
+def as_bounds(bounds: Any, unit: Unit) -> tuple[float | None, float | None]:
+    if bounds is None:
+        return None, None
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise ModelError(f"bounds must be (low, high), with None for an open side, but got {bounds!r}.")
+    low, high = (None if side is None else float(to_si(side, unit, bare=unit)) for side in bounds)
+    return (None if low == -math.inf else low), (None if high == math.inf else high)
+
+
+def within_bounds(value: float, bounds: tuple[float | None, float | None], unit: Unit) -> float:
+    low, high = bounds
+    for side, limit in (("below its lower", low), ("above its upper", high)):
+        if limit is not None and (value < limit if side.startswith("below") else value > limit):
+            shown = f"{value:g} {unit.dimension}".strip()
+            raise ModelError(f"{shown} is {side} bound, {limit:g}.")
+    return value

@@ -1,0 +1,353 @@
+"""The model language: parameters, coordinates, unknowns, definitions and equations."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symduct.models.language import arguments
+from symduct.models.language.arguments import as_expression, as_sides, as_value, declaring, unwrap
+from symduct.models.language.errors import ModelError, UnknownName
+from symduct.models.language.quantities import Unit, parse_unit, split_quantity, to_si
+from symduct.models.language.records import (
+    Axis,
+    Definition,
+    Equation,
+    Erratum,
+    Event,
+    Parameter,
+    Range,
+    Unknown,
+)
+
+MAX_DECLARATIONS = 20_000
+
+
+class Model:
+    """Governing equations, written in SymPy as a paper prints them.
+
+    Each declaration returns the symbol to write later ones with. Unknowns and definitions are
+    functions of the coordinate, so `(rho * U).diff(x)` means what it says.
+    """
+
+    def __init__(self, name: str, *, doc: str = "", source: str = "") -> None:
+        self.name = _as_name(name)
+        self.doc = doc
+        self.source = source
+        self.axis: Axis | None = None
+        self.space_axis: Axis | None = None
+        self.parameters: dict[str, Parameter] = {}
+        self.unknowns: dict[str, Unknown] = {}
+        self.definitions: dict[str, Definition] = {}
+        self.equations: dict[str, Equation] = {}
+        self.boundaries: dict[str, Equation] = {}
+        self.claims: dict[str, Equation] = {}
+        self.events: dict[str, Event] = {}
+        self.ranges: dict[str, Range] = {}
+        self.requirements: dict[str, Range] = {}
+        self.errata: dict[str, Erratum] = {}
+        self.symbols: dict[str, sp.Expr] = {}
+
+    def parameter(self, name: str, value: Any, *, bounds: Any = None, doc: str = "") -> sp.Symbol:
+        """A run-time input. A number is dimensionless; "6 cm" or a Pint quantity carries a unit."""
+        with declaring("parameter", name):
+            number, written = split_quantity(value)
+            unit = written or Unit()
+            limits = arguments.as_bounds(bounds, unit)
+            default = arguments.within_bounds(unit.to_si(arguments.as_finite(number)), limits, unit)
+            symbol = self._symbol(name, ())
+        self.parameters[name] = Parameter(name, symbol, default, unit, limits, doc)
+        return symbol
+
+    def coordinate(
+        self, name: str, unit: str = "", *, start: Any = 0, end: Any, scale: Any = None, doc: str = ""
+    ) -> sp.Symbol:
+        """What the solution marches along: length or time."""
+        with declaring("coordinate", name):
+            if self.axis is not None:
+                raise ModelError(f"The model already marches along {self.axis.name}. A second is a space.")
+            self.axis = self._axis(name, unit, start, end, scale, None, doc)
+        return self.axis.symbol
+
+    def space(
+        self,
+        name: str,
+        unit: str = "",
+        *,
+        start: Any = 0,
+        end: Any,
+        cells: int = 100,
+        scale: Any = None,
+        doc: str = "",
+    ) -> sp.Symbol:
+        """A second coordinate, cut into `cells`. Unknowns declared after it are fields."""
+        with declaring("space", name):
+            if self.space_axis is not None:
+                raise ModelError(f"A model has one space, and this one has {self.space_axis.name}.")
+            if not hasattr(cells, "__index__") or cells < 3:
+                raise ModelError(f"cells must be a whole number of 3 or more, but got {cells!r}.")
+            self.space_axis = self._axis(name, unit, start, end, scale, int(cells), doc)
+        return self.space_axis.symbol
+
+    def unknown(
+        self,
+        name: str,
+        unit: str = "",
+        *,
+        initial: Any = None,
+        guess: Any = None,
+        scale: Any = None,
+        doc: str = "",
+    ) -> sp.Expr:
+        """What the equations determine.
+
+        An algebraic unknown gives `guess` in place of `initial`. One with a second derivative gives
+        `initial=(value, slope)`. `scale` is its typical size.
+        """
+        with declaring("unknown", name):
+            if self.axis is None:
+                raise ModelError("Declare the coordinate first.")
+            if initial is not None and guess is not None:
+                raise ModelError("Give initial or guess, not both.")
+            declared = _as_unit(unit)
+            values = _initial_values(initial, declared, self.axis.unit, declared=True)
+            start = None if guess is None else as_value(guess, declared)
+            size = _as_scale(scale, declared)
+            symbol = self._symbol(name, self.coordinates)
+        self.unknowns[name] = Unknown(name, symbol, declared, values, start, size, doc)
+        return symbol
+
+    def define(self, name: str, expression: Any, *, doc: str = "", source: str = "") -> sp.Expr:
+        """A named quantity. Its unit is derived, and every result reports it."""
+        with declaring("definition", name):
+            (body,), ranges, cited = unwrap(as_expression(expression))
+            symbol = self._symbol(name, self._varies_with(body))
+        self.definitions[name] = Definition(name, symbol, body, doc, source or cited, ranges)
+        return symbol
+
+    def equation(self, name: str, eq: Any, *, source: str = "") -> None:
+        """An equation that is linear in the highest derivatives, or algebraic."""
+        with declaring("equation", name):
+            _add(self.equations, name, _equation(name, eq, source))
+
+    def boundary(self, name: str, eq: Any, *, at: Any, source: str = "") -> None:
+        """A value, flux or mixed condition at one end of the space."""
+        with declaring("boundary", name):
+            if self.space_axis is None:
+                raise ModelError("Declare the space first. A start value is an unknown's `initial`.")
+            place = as_value(at, self.space_axis.unit)
+            _add(self.boundaries, name, dataclasses.replace(_equation(name, eq, source), at=place))
+
+    def event(self, name: str, expression: Any, *, terminal: bool = True, direction: int = 0) -> None:
+        """A zero crossing: upward for `direction` 1, downward for -1, either for 0."""
+        with declaring("event", name):
+            if direction not in (-1, 0, 1):
+                raise ModelError(f"direction must be -1, 0 or 1, but got {direction!r}.")
+            _add(self.events, name, Event(name, _crossing(expression), bool(terminal), int(direction)))
+
+    def claim(self, name: str, eq: Any, *, source: str = "", when: Mapping[Any, Any] | None = None) -> None:
+        """Something said to follow from the equations, perhaps only `when` parameters take given values."""
+        with declaring("claim", name):
+            limit = {}
+            for key, value in (when or {}).items():
+                symbol = self[key] if isinstance(key, str) else key
+                known = self.parameters.get(str(symbol))
+                limit[symbol] = as_value(value, known.unit if known else Unit(), declared=False)
+            _add(self.claims, name, dataclasses.replace(_equation(name, eq, source), when=limit))
+
+    def validity(
+        self,
+        name: str,
+        expression: Any,
+        low: Any = None,
+        high: Any = None,
+        *,
+        source: str = "",
+        required: bool = False,
+    ) -> None:
+        """A range, in SI, that a run warns on leaving. If it is `required`, the run fails there."""
+        with declaring("validity", name):
+            (body,), _, _ = unwrap(as_expression(expression))
+            limit = Range(name, body, _as_limit(low, -sp.oo), _as_limit(high, sp.oo), source)
+            _add(self.requirements if required else self.ranges, name, limit)
+
+    def erratum(
+        self,
+        name: str,
+        printed: Mapping[str, Any] | Callable[[Model], Model],
+        *,
+        reason: str,
+        judgement: bool = False,
+    ) -> None:
+        """Where the source prints something else: the replacements that restore it, and why they are wrong."""
+        with declaring("erratum", name):
+            _add(self.errata, name, Erratum(name, printed, reason, judgement))
+
+    def as_printed(self, *names: str) -> Model:
+        """The model as its source prints it: with the named corrections undone, or all of them."""
+        model = self.copy()
+        for name in names or self.errata:
+            if name not in self.errata:
+                raise UnknownName(name, self.name, self.errata)
+            printed = self.errata[name].printed
+            if callable(printed):
+                model = printed(model)
+            else:
+                for target, new in printed.items():
+                    model = model.replace(target, new)
+            model.errata.pop(name, None)
+        return model
+
+    def copy(self, name: str | None = None) -> Model:
+        """An independent model to declare more on."""
+        twin = copy.copy(self)
+        vars(twin).update({key: dict(table) for key, table in vars(self).items() if isinstance(table, dict)})
+        twin.name = self.name if name is None else _as_name(name)
+        return twin
+
+    def replace(self, name: str, new: Any) -> Model:
+        """A new model with that equation, definition, default or initial value changed."""
+        model = self.copy()
+        tables = [t for t in (model.equations, model.boundaries, model.claims) if name in t]
+        if not (tables or name in self.symbols or name in self.events):
+            raise UnknownName(name, self.name, self._names())
+        with declaring("replacing", name):
+            if tables and (isinstance(new, sp.Eq) or name not in self.symbols):
+                old = tables[0][name]
+                changed = _equation(name, new, "")
+                tables[0][name] = dataclasses.replace(changed, at=old.at, when=old.when)
+            elif name in self.symbols:
+                model._replace_quantity(name, new)
+            else:
+                model.events[name] = dataclasses.replace(self.events[name], expression=_crossing(new))
+        return model
+
+    def __getitem__(self, name: str) -> Any:
+        """The symbol of that name or, failing that, the equation, as an `Eq` with `.lhs` and `.rhs`."""
+        if name in self.symbols:
+            return self.symbols[name]
+        for table in (self.equations, self.boundaries, self.claims):
+            if name in table:
+                return table[name].equality
+        raise UnknownName(name, self.name, self._names())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names()
+
+    @property
+    def coordinates(self) -> tuple[sp.Symbol, ...]:
+        return tuple(axis.symbol for axis in (self.axis, self.space_axis) if axis is not None)
+
+    @property
+    def all_ranges(self) -> list[Range]:
+        """The ranges that a run warns about: the model's own, and those of its correlations."""
+        holders: list[Definition | Equation] = [*self.definitions.values(), *self.equations.values()]
+        holders += self.boundaries.values()
+        return list(dict.fromkeys([*self.ranges.values(), *(r for holder in holders for r in holder.ranges)]))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self.equations)} equations in {', '.join(self.unknowns)}>"
+
+    def _repr_latex_(self) -> str:
+        from symduct.models.language.display import model_latex
+
+        return model_latex(self)
+
+    def _names(self) -> list[str]:
+        return [*self.symbols, *self.equations, *self.boundaries, *self.claims, *self.events]
+
+    def _symbol(self, name: str, coordinates: tuple[sp.Symbol, ...]) -> sp.Expr:
+        symbol = sp.Symbol(_as_name(name), real=True)
+        if coordinates:
+            symbol = sp.Function(name, real=True)(*coordinates)
+        _add(self.symbols, name, symbol)
+        return symbol
+
+    def _axis(self, name: str, unit: str, start: Any, end: Any, scale: Any, cells: Any, doc: str) -> Axis:
+        declared = _as_unit(unit)
+        limits = as_value(start, declared), as_value(end, declared), _as_scale(scale, declared)
+        return Axis(name, self._symbol(name, ()), declared, *limits, cells, doc)
+
+    def _varies_with(self, body: sp.Expr) -> tuple[sp.Symbol, ...]:
+        """A definition may vary with every coordinate, so that a replacement can, unless it sums over space."""
+        if self.axis is None or self.space_axis is None or self.space_axis.symbol in body.free_symbols:
+            return self.coordinates
+        return (self.axis.symbol,) if body.has(self.space_axis.symbol) else self.coordinates
+
+    def _replace_quantity(self, name: str, new: Any) -> None:
+        if name in self.parameters:
+            old = self.parameters[name]
+            if isinstance(new, sp.Basic) and not new.is_number:
+                raise ModelError("A parameter's default is a number. Only a definition takes an expression.")
+            value = arguments.within_bounds(arguments.as_finite(to_si(new, old.unit)), old.bounds, old.unit)
+            self.parameters[name] = dataclasses.replace(old, value=value)
+        elif name in self.definitions:
+            definition = self.definitions[name]
+            if isinstance(new, sp.Eq) and new.lhs == definition.symbol:
+                new = new.rhs
+            # The old symbol inside its own replacement means the old expression: f becomes 2 f.
+            written = as_expression(new)
+            (body,), ranges, cited = unwrap(written.xreplace({definition.symbol: definition.expression}))
+            kept = definition.ranges if written.has(definition.symbol) else ()
+            self.definitions[name] = dataclasses.replace(
+                definition, expression=body, source=cited, ranges=kept + ranges
+            )
+        elif name in self.unknowns and self.axis is not None:
+            unknown = self.unknowns[name]
+            values = _initial_values(new, unknown.unit, self.axis.unit, declared=False)
+            change: Any = {"initial": values} if unknown.guess is None else {"guess": values[0]}
+            self.unknowns[name] = dataclasses.replace(unknown, **change)
+        else:
+            raise ModelError("A coordinate cannot be replaced. Make its end a parameter.")
+
+
+def _as_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"A name must be text, but got {name!r}.")
+    return name
+
+
+def _as_unit(unit: Any) -> Unit:
+    return parse_unit(unit if isinstance(unit, str) else format(unit, "~C"))
+
+
+def _as_scale(scale: Any, unit: Unit) -> sp.Expr | None:
+    return None if scale is None else as_value(scale, dataclasses.replace(unit, offset=0.0))
+
+
+def _as_limit(value: Any, otherwise: sp.Expr) -> sp.Expr:
+    if value is None or isinstance(value, sp.Basic):
+        return otherwise if value is None else value
+    number, unit = split_quantity(value)
+    return as_value(unit.to_si(number) if unit else number, Unit())
+
+
+def _initial_values(initial: Any, unit: Unit, per: Unit, *, declared: bool) -> tuple[sp.Expr, ...]:
+    values = []
+    for value in () if initial is None else initial if isinstance(initial, tuple | list) else (initial,):
+        values.append(as_value(value, unit, declared=declared))
+        dimension = unit.dimension / per.dimension
+        unit = Unit(str(dimension), dimension, unit.factor / per.factor)
+    return tuple(values)
+
+
+def _equation(name: str, eq: Any, source: str) -> Equation:
+    (lhs, rhs), ranges, _ = unwrap(*as_sides(eq))
+    return Equation(name, lhs, rhs, source, ranges)
+
+
+def _crossing(expression: Any) -> sp.Expr:
+    (lhs, rhs), _, _ = unwrap(*as_sides(expression))
+    return lhs - rhs
+
+
+def _add(table: dict[str, Any], name: str, record: Any) -> None:
+    if _as_name(name) in table:
+        raise ModelError("That name is already declared. To change it, use replace.")
+    if len(table) >= MAX_DECLARATIONS:
+        raise ModelError(f"A model holds at most {MAX_DECLARATIONS:,} declarations of one kind.")
+    table[name] = record

@@ -1,0 +1,1 @@
+"""Integrates generated code. Nothing here imports SymPy."""

@@ -1,0 +1,1 @@
+"""Generated C, compiled together with an integrator."""

@@ -1,0 +1,1 @@
+"""Generated NumPy, on SciPy's integrators."""
