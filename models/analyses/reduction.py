@@ -1,0 +1,275 @@
+"""Reduce a model to A(y) y' = b(y), in the smallest blocks that can be solved one after another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symduct.models.analyses import matching
+from symduct.models.analyses.denominators import cleared
+from symduct.models.analyses.determinant import Determinant, determinant, expanded
+from symduct.models.analyses.flat import Flat, plain
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+
+
+class StructureError(ModelError):
+    """The equations do not determine the unknowns. `kind` and `where` are those of a finding."""
+
+    def __init__(self, kind: str, where: Sequence[object], message: str) -> None:
+        self.kind, self.where = kind, ", ".join(map(str, where))
+        super().__init__(message)
+
+
+@dataclass(frozen=True)
+class Block:
+    """`matrix` times `variables` equals `forcing`. A variable is a highest derivative or an algebraic unknown."""
+
+    equations: tuple[str, ...]
+    variables: tuple[sp.Symbol, ...]
+    matrix: tuple[tuple[sp.Expr, ...], ...]
+    forcing: tuple[sp.Expr, ...]
+    determinant: Determinant | None
+
+
+@dataclass(frozen=True)
+class State:
+    """One number that the integrator carries: derivative `order` of an unknown.
+
+    `rate` is None where it follows from differentiating the constraints.
+    """
+
+    symbol: sp.Symbol
+    unknown: str
+    order: int
+    initial: sp.Expr
+    rate: sp.Symbol | None
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """`constraints` are residuals that stay zero. Each is met by moving its partner in `adjusted`.
+
+    Those in `pinned` were given an initial value that must already meet them.
+    """
+
+    flat: Flat
+    states: tuple[State, ...]
+    blocks: tuple[Block, ...]
+    constraints: Mapping[str, sp.Expr]
+    adjusted: tuple[sp.Symbol, ...]
+    pinned: tuple[sp.Symbol, ...]
+
+
+def reduce(model: Model) -> Reduced:
+    """Raises StructureError where the equations do not make an index-1 system."""
+    flat = Flat(model)
+    residuals = {name: flat.convert(equation.residual) for name, equation in model.equations.items()}
+    _require_square(flat, residuals)
+    residuals = cleared(flat, residuals)
+    for _ in range(len(residuals) + 1):
+        reduced = _reduce(flat, residuals)
+        dependent = [b for b in reduced.blocks if b.determinant and b.determinant.regular == 0]
+        if not dependent:
+            return reduced
+        for block in dependent:
+            residuals |= _hidden_constraint(flat, block)
+    raise StructureError("structure", dependent[0].equations, "These equations are not independent.")
+
+
+def _reduce(flat: Flat, residuals: dict[str, sp.Expr]) -> Reduced:
+    orders = _orders(flat, residuals)
+    constraints: dict[str, sp.Expr] = {}
+    incidence, owner = _pair(flat, residuals, [flat.jets[u][order] for u, order in orders.items()])
+    if len(owner) < len(orders):
+        # An algebraic equation may tie differentiated unknowns together. Once differentiated, it fits.
+        highest = {flat.jets[u][order] for u, order in orders.items() if order}
+        constraints = {name: r for name, r in residuals.items() if not flat.varies_with(r) & highest}
+        residuals = residuals | {name: flat.total(r) for name, r in constraints.items()}
+        adjusted, pinned = _adjustable(flat, constraints, orders)
+        rates = [flat.next_derivative(flat.jets[u][max(order, 1) - 1]) for u, order in orders.items()]
+        stuck = incidence, owner
+        incidence, owner = _pair(flat, residuals, rates)
+        if len(owner) < len(orders) or len(adjusted) < len(constraints):
+            raise _high_index(flat, orders, *stuck)
+        orders = {u: max(order, 1) for u, order in orders.items()}
+        torn = []
+    else:
+        torn = adjusted = _nonlinear_unknowns(flat, residuals, incidence, owner)
+        constraints, pinned = {owner[u]: residuals[owner[u]] for u in torn}, []
+        owner = {v: equation for v, equation in owner.items() if v not in torn}
+    blocks = tuple(_block(flat, residuals, owner, group) for group in matching.blocks(incidence, owner))
+    states = _states(flat, orders, torn, adjusted)
+    return Reduced(flat, states, blocks, constraints, tuple(adjusted), tuple(pinned))
+
+
+def _orders(flat: Flat, residuals: Mapping[str, sp.Expr]) -> dict[sp.Symbol, int]:
+    present = frozenset().union(*map(flat.varies_with, residuals.values()))
+    return {u: max((k for k, s in enumerate(jet) if s in present), default=0) for u, jet in flat.jets.items()}
+
+
+def _pair(
+    flat: Flat, residuals: Mapping[str, sp.Expr], variables: Sequence[sp.Symbol]
+) -> tuple[dict[str, list[sp.Symbol]], dict[sp.Symbol, str]]:
+    place = {variable: i for i, variable in enumerate(variables)}
+    incidence = {
+        name: sorted(flat.varies_with(residual) & place.keys(), key=place.__getitem__)
+        for name, residual in residuals.items()
+    }
+    owner = matching.match(dict(sorted(incidence.items(), key=lambda item: len(item[1]))))
+    return incidence, {variable: owner[variable] for variable in variables if variable in owner}
+
+
+def _require_square(flat: Flat, residuals: Mapping[str, sp.Expr]) -> None:
+    unknown_of = {symbol: u.name for u, jet in flat.jets.items() for symbol in jet}
+    incidence = {
+        name: sorted({unknown_of[s] for s in flat.varies_with(residual) if s in unknown_of})
+        for name, residual in residuals.items()
+    }
+    owner = matching.match(incidence)
+    surplus = matching.surplus_equations(incidence, owner)
+    loose = matching.loose_variables(incidence, owner, flat.model.unknowns)
+    if not (surplus or loose):
+        return
+    message = f"{_count(len(residuals), 'equation')} for {_count(len(flat.jets), 'unknown')}."
+    if surplus:
+        shared = sorted({u for name in surplus for u in incidence[name]})
+        message += f" Too many: {', '.join(surplus)} for only {', '.join(shared) or 'no unknown'}."
+    if loose:
+        short = [name for name, names in incidence.items() if set(names) & set(loose)]
+        message += f" Too few: {', '.join(loose)} in " + (
+            f"only {', '.join(short)}." if short else "no equation."
+        )
+    raise StructureError("structure", surplus or loose, message)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def _high_index(
+    flat: Flat,
+    orders: Mapping[sp.Symbol, int],
+    incidence: Mapping[str, list[sp.Symbol]],
+    owner: Mapping[sp.Symbol, str],
+) -> StructureError:
+    culprits = matching.surplus_equations(incidence, owner)
+    loose = matching.loose_variables(incidence, owner, [flat.jets[u][order] for u, order in orders.items()])
+    partners = [name for name, variables in incidence.items() if set(variables) & set(loose)]
+    return StructureError(
+        "index",
+        culprits,
+        f"The differential index is above one. {', '.join(culprits)} constrains unknowns that other "
+        f"equations already advance, which leaves {', '.join(map(str, loose))} to {', '.join(partners)} alone. "
+        f"Differentiate {', '.join(culprits)} until an algebraic unknown appears, and write that instead.",
+    )
+
+
+def _adjustable(
+    flat: Flat, constraints: Mapping[str, sp.Expr], orders: Mapping[sp.Symbol, int]
+) -> tuple[list[sp.Symbol], list[sp.Symbol]]:
+    """One unknown to move for each constraint, by choice one that has no initial value to keep."""
+    free = [u for u, order in orders.items() if not (order and flat.model.unknowns[u.name].initial)]
+    owner = _pair(flat, constraints, free)[1]
+    if len(owner) < len(constraints):
+        owner = _pair(flat, constraints, free + [u for u in orders if u not in free])[1]
+    partner = {equation: u for u, equation in owner.items()}
+    return [partner[name] for name in constraints if name in partner], [u for u in owner if u not in free]
+
+
+def _nonlinear_unknowns(
+    flat: Flat,
+    residuals: Mapping[str, sp.Expr],
+    incidence: Mapping[str, list[sp.Symbol]],
+    owner: Mapping[sp.Symbol, str],
+) -> list[sp.Symbol]:
+    """The algebraic unknowns that cannot be solved for in closed form."""
+    found = []
+    for group in matching.blocks(incidence, owner):
+        algebraic = [variable for variable in group if variable in flat.jets]
+        if algebraic and not all(_is_linear(flat, residuals[owner[v]], group) for v in group):
+            found += algebraic
+    return found
+
+
+def _is_linear(flat: Flat, residual: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
+    own = frozenset(variables)
+    bodies = [
+        residual,
+        *(flat.nodes[n] for n in flat.ancestors([residual], lambda n: bool(flat.varies_with(n) & own))),
+    ]
+    # A step has no slope, so slopes alone would pass floor(z) or a Piecewise on z as linear.
+    if any(flat.varies_with(part) & own for body in bodies for part in _inside_functions(body)):
+        return False
+    return not any(
+        flat.varies_with(flat.partial(residual, v)) & own for v in flat.varies_with(residual) & own
+    )
+
+
+def _inside_functions(expression: sp.Expr) -> list[sp.Basic]:
+    parts: list[sp.Basic] = []
+    for call in expression.atoms(sp.Function):
+        parts += [condition for _, condition in call.args] if isinstance(call, sp.Piecewise) else call.args
+    return parts
+
+
+def _block(
+    flat: Flat, residuals: Mapping[str, sp.Expr], owner: Mapping[sp.Symbol, str], variables: list[sp.Symbol]
+) -> Block:
+    names = tuple(owner[variable] for variable in variables)
+    matrix = tuple(tuple(flat.partial(residuals[name], v) for v in variables) for name in names)
+    for name in names:
+        if not _is_linear(flat, residuals[name], variables):
+            own = ", ".join(str(v) for v in variables if v in flat.varies_with(residuals[name]))
+            raise StructureError(
+                "structure",
+                [name],
+                f"The equation is not linear in {own}. Solve it for the derivative, or declare the "
+                "derivative as an algebraic unknown, with a guess.",
+            )
+    forcing = tuple(-flat.at_zero(residuals[name], frozenset(variables)) for name in names)
+    return Block(names, tuple(variables), matrix, forcing, determinant(flat, matrix))
+
+
+def _hidden_constraint(flat: Flat, block: Block) -> dict[str, sp.Expr]:
+    """Rows that are dependent combine into an algebraic equation, which takes the place of one of them."""
+    entries = expanded(flat, [entry for row in block.matrix for entry in row]) or []
+    order = len(block.variables)
+    weights = sp.Matrix(order, order, entries).T.nullspace(simplify=True)[0]
+    constraint = sp.expand_mul(
+        sp.Add(*(w * forcing for w, forcing in zip(weights, block.forcing, strict=True)))
+    )
+    involved = [name for name, weight in zip(block.equations, weights, strict=True) if weight != 0]
+    if not flat.varies_with(constraint) - {flat.coordinate}:
+        raise StructureError("structure", involved, "These equations are not independent of one another.")
+    return {involved[-1]: constraint}
+
+
+def _states(
+    flat: Flat, orders: Mapping[sp.Symbol, int], torn: Sequence[sp.Symbol], adjusted: Sequence[sp.Symbol]
+) -> tuple[State, ...]:
+    states = []
+    for name, unknown in flat.model.unknowns.items():
+        symbol = plain(name)
+        values = unknown.initial or (() if unknown.guess is None else (unknown.guess,))
+        needed = max(orders[symbol], symbol in torn)
+        if len(values if symbol in adjusted else unknown.initial) < needed:
+            raise StructureError("initial", [name], _missing_start(name, needed, symbol in adjusted))
+        if len(values) > max(needed, 1):
+            message = f"{name} has {len(values)} initial values, but the equations need {needed}."
+            raise StructureError("initial", [name], message)
+        jet = flat.jets[symbol]
+        for k in range(needed):
+            states.append(
+                State(jet[k], name, k, flat.convert(values[k]), None if symbol in torn else jet[k + 1])
+            )
+    return tuple(states)
+
+
+def _missing_start(name: str, needed: int, algebraic: bool) -> str:
+    if algebraic:
+        return f"{name} is found by iteration, so it needs a guess: unknown({name!r}, ..., guess=...)."
+    form = "..." if needed == 1 else f"({', '.join(name + chr(39) * k for k in range(needed))})"
+    return f"{name} is differentiated, so it needs an initial value: unknown({name!r}, ..., initial={form})."
