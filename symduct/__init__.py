@@ -3,25 +3,71 @@
 Public names load on first use, so that a cached run never imports SymPy.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from symduct.analysis import check, nondimensionalize
+    from symduct.loading import load
+    from symduct.models import closures
+    from symduct.models.language.chain import Chain
     from symduct.models.language.errors import ModelError
+    from symduct.models.language.functions import implicit, interpolate
     from symduct.models.language.model import Model
-    from symduct.runtime.errors import InputError
+    from symduct.plain import lambdify
+    from symduct.results import Solution, Sweep
+    from symduct.runtime.errors import CompileError, InputError
+    from symduct.solver import Solver, build
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Model", "ModelError"]
+__all__ = [
+    "Chain",
+    "CompileError",
+    "InputError",
+    "Model",
+    "ModelError",
+    "Solution",
+    "Solver",
+    "Sweep",
+    "build",
+    "check",
+    "closures",
+    "implicit",
+    "interpolate",
+    "lambdify",
+    "load",
+    "nondimensionalize",
+]
 
 _HOMES = {
+    "Chain": "models.language.chain",
+    "CompileError": "runtime.errors",
     "InputError": "runtime.errors",
     "Model": "models.language.model",
     "ModelError": "models.language.errors",
+    "Solution": "results",
+    "Solver": "solver",
+    "Sweep": "results",
+    "build": "solver",
+    "check": "analysis",
+    "implicit": "models.language.functions",
+    "interpolate": "models.language.functions",
+    "lambdify": "plain",
+    "load": "loading",
+    "nondimensionalize": "analysis",
 }
+_IMPORTED_AT = time.time()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "closures":
+        return import_module("symduct.models.closures")
     if name not in _HOMES:
         raise AttributeError(f"module 'symduct' has no attribute {name!r}")
-    return getattr(import_module(f"symduct.{_HOMES[name]}"), name)
+    globals()[name] = getattr(import_module(f"symduct.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

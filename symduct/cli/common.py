@@ -1,0 +1,117 @@
+"""The arguments and options that commands share, and what turns them into a solver and its input."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from symduct.cli.console import print_json, print_table, progress, say, warn, warnings_given
+from symduct.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from symduct.runtime.description import Description
+    from symduct.solver import Solver
+
+__all__ = ["print_json", "print_table", "progress", "say", "warn", "warnings_given"]
+
+MAX_STEPS = 1_000_000
+
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A library name, or a model file's path.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+AsPrinted = Annotated[bool, typer.Option("--as-printed", help="Undo the model's corrections to its source.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter, in SI or with a unit: 'd=5 cm'. Repeats."),
+]
+Case = Annotated[
+    Path | None, typer.Option("--case", metavar="FILE.toml", help="Parameter values; --set wins.")
+]
+Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="auto, native or numpy.")]
+Rtol = Annotated[float, typer.Option("--rtol", metavar="NUMBER", help="Relative tolerance.")]
+Atol = Annotated[float | None, typer.Option("--atol", metavar="NUMBER", help="Absolute tolerance, in SI.")]
+Method = Annotated[
+    str, typer.Option("--method", metavar="NAME", help="auto, explicit, stiff, dopri5, dop853 or rodas.")
+]
+MaxSteps = Annotated[int, typer.Option("--max-steps", metavar="COUNT", help="Fail after this many steps.")]
+MaxStep = Annotated[
+    str | None, typer.Option("--max-step", metavar="VALUE", help="The longest step, in SI or with a unit.")
+]
+Cells = Annotated[
+    int | None, typer.Option("--cells", metavar="COUNT", help="Cells across the model's space.")
+]
+Steady = Annotated[bool, typer.Option("--steady", help="Solve for the steady state directly.")]
+Threads = Annotated[
+    int | None, typer.Option("--threads", metavar="COUNT", help="Threads; all cores by default.")
+]
+Find = Annotated[
+    list[str] | None, typer.Option("--find", metavar="NAME", help="A parameter to find. Repeats.")
+]
+SuchThat = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--such-that", metavar="CONDITION", help="'P = 2 bar', singular or transonic. One per --find."
+    ),
+]
+Start = Annotated[
+    str | None, typer.Option("--start", metavar="ELEMENT", help="Start a chain at this element.")
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="[FILE]", help="Draw a plot: .png, .svg or .pdf; MODEL.png if not named."),
+]
+
+
+def open_solver(
+    model: str, backend: str = "auto", as_printed: bool = False, start: str | None = None
+) -> Solver:
+    from symduct.solver import build
+
+    with progress(f"Building {model}"):
+        return build(model, backend, as_printed=as_printed, start=start)
+
+
+def split_assignment(text: str, option: str = "--set") -> tuple[str, str]:
+    """The two sides of NAME=VALUE. A name may hold an equals sign; a value cannot."""
+    name, equals, value = text.rpartition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise InputError(f"{option} takes NAME=VALUE, but got {text!r}.")
+    return name.strip(), value.strip()
+
+
+def given_values(
+    description: Description, assignments: list[str] | None, case: Path | None = None
+) -> dict[str, float]:
+    """The values of --case and then of each --set, checked and in SI. A later one wins."""
+    from symduct.inputs import checked_values
+
+    values = {}
+    if case is not None:
+        from symduct.files.cases import read_case
+
+        values = read_case(case, description)
+    for assignment in assignments or ():
+        values |= checked_values(description, dict([split_assignment(assignment)]))
+    return values
+
+
+def shown_names(description: Description, names: list[str] | None) -> list[str]:
+    """The results that --show names, singly or between commas."""
+    from symduct.names import match_name
+
+    known = [variable.name for variable in (*description.outputs, *description.fields)]
+    words = [word for name in names or () for word in ([name] if name in known else name.split(","))]
+    return [match_name(word, known, f"a result of {description.name}") for word in words]
+
+
+def require_outputs(out: Path | None, plot: Path | None, *inputs: Path | None) -> None:
+    """Refuse, before any work, a table or a plot that could not be written."""
+    if out is not None:
+        from symduct.files.writing import require_table_path
+
+        require_table_path(out, *inputs)
+    if plot is not None:
+        from symduct.plots.figures import require_plot_path
+
+        require_plot_path(plot, *inputs)

@@ -1,0 +1,146 @@
+"""The tables that `symduct run` prints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from symduct.cli.console import print_table, say, warn
+from symduct.files.writing import header
+
+if TYPE_CHECKING:
+    from symduct.results import Solution
+
+Derivatives = Mapping[str, Mapping[str, float]]
+_RANKED_OUTPUTS = 6
+_SHOWN_EVENTS = 20
+_NEGLIGIBLE = 5e-5
+
+
+def reached(solution: Solution, points: list[float] | None) -> list[float] | None:
+    """The points that the run passed. Where it ends is not known beforehand, so the others only warn."""
+    if points is None:
+        return None
+    x = solution.description.coordinate
+    low, high = solution[x.name].min(), solution[x.name].max()
+    slack = 1e-12 * (high - low)
+    kept = [point for point in points if low - slack <= point <= high + slack]
+    for point in [point for point in points if point not in kept]:
+        warn(
+            f"--at {point:g} is left out: {x.name} runs from {low:.7g} to {high:.7g} {x.unit}".rstrip() + "."
+        )
+    return [min(max(point, low), high) for point in kept] or None
+
+
+def elasticities(solution: Solution, derivatives: Derivatives) -> dict[str, dict[str, float]]:
+    """(p / y) dy/dp for every final value y, with the parameters in order of effect. NaN where y is zero."""
+    ranked = {}
+    for name, row in derivatives.items():
+        value = solution.final[name] or math.nan
+        scaled = {p: slope * solution.parameters[p] / value for p, slope in row.items()}
+        ranked[name] = dict(sorted(scaled.items(), key=lambda pair: -_size(pair[1])))
+    return ranked
+
+
+def print_run(
+    solution: Solution, names: Sequence[str], found: Sequence[str], extras: Mapping[str, Any]
+) -> None:
+    description = solution.description
+    say(f"{description.name}: {solution.status} ({solution.backend} back end)")
+    say(solution.message)
+    if solution.status != "failed":
+        for name in found:
+            say(f"Found {name} = {solution.parameters[name]:.7g} {description.units[name]}".rstrip())
+    _print_finals(solution, names, found)
+    _print_fields(solution, names)
+    x = description.coordinate
+    more = f", the first {_SHOWN_EVENTS}" if len(solution.events) > _SHOWN_EVENTS else ""
+    print_table(["event", header(x.name, x.unit)], solution.events[:_SHOWN_EVENTS], f"Events{more}")
+    if "at" in extras:
+        _print_points(solution, names, extras["at"])
+    if "elasticities" in extras:
+        _print_elasticities(solution, names, found, extras["elasticities"])
+    if "convergence" in extras:
+        _print_convergence(solution, names, extras["convergence"])
+
+
+def _print_finals(solution: Solution, names: Sequence[str], found: Sequence[str]) -> None:
+    x = solution.description.coordinate
+    start = solution.at(solution[x.name][0]) if len(solution[x.name]) > 1 else {}
+    outputs = [v for v in solution.description.outputs if v.name not in found]
+    outputs = [v for v in outputs if not names or v.name in (x.name, *names)]
+    rows = [
+        (v.name, _known(start.get(v.name)), _known(solution.final[v.name]), v.unit, v.doc) for v in outputs
+    ]
+    varying = [row for row, v in zip(rows, outputs, strict=True) if v.varies]
+    say()
+    print_table(["name", "start", "end", "unit", "meaning"], varying)
+    constant = [(row[0], *row[2:]) for row, v in zip(rows, outputs, strict=True) if not v.varies]
+    print_table(["name", "value", "unit", "meaning"], constant, "One value for the whole run")
+
+
+def _print_fields(solution: Solution, names: Sequence[str]) -> None:
+    description = solution.description
+    if description.space is None:
+        return
+    end = solution.at(solution.final[description.coordinate.name])
+    rows = [
+        (v.name, float(end[v.name].min()), float(end[v.name].max()), v.unit, v.doc)
+        for v in description.fields
+        if not names or v.name in names
+    ]
+    title = f"Fields over {description.space.name}, at the end"
+    print_table(["name", "least", "greatest", "unit", "meaning"], rows, title)
+
+
+def _print_points(solution: Solution, names: Sequence[str], values: Mapping[str, Any]) -> None:
+    x, *others = solution.description.outputs
+    chosen = [v for v in others if (v.name in names if names else v.varies)]
+    rows = [(header(v.name, v.unit), *map(_known, values[v.name])) for v in chosen]
+    headings = [header(x.name, x.unit), *(f"{point:.7g}" for point in values[x.name])]
+    print_table(headings, rows, "At the points asked for")
+
+
+def _print_elasticities(
+    solution: Solution, names: Sequence[str], found: Sequence[str], ranked: Derivatives
+) -> None:
+    """The first column sets the order: what was found, or the coordinate if its end moves, or an unknown."""
+    x, *others = solution.description.outputs
+    moving = [x.name] if solution.status != "completed" and not found else []
+    usual = [
+        *found,
+        *moving,
+        *(v.name for v in sorted(others, key=lambda v: v.role != "unknown") if v.varies),
+    ]
+    columns = [name for name in names or usual if name in ranked and any(map(_size, ranked[name].values()))]
+    columns = columns if names else list(dict.fromkeys(columns))[:_RANKED_OUTPUTS]
+    if not columns:
+        say("\nNo final value changes in proportion to a parameter. --json gives the derivatives.")
+        return
+    felt = [p for p in ranked[columns[0]] if any(_size(ranked[name][p]) >= _NEGLIGIBLE for name in columns)]
+    rows = [(p, *(f"{round(ranked[name][p], 4) + 0.0:+.4f}" for name in columns)) for p in felt]
+    title = f"Elasticities: per cent of the final value for one per cent of the parameter, ranked for {columns[0]}"
+    print_table(["parameter", *columns], rows, title)
+    if rest := [p for p in ranked[columns[0]] if p not in felt]:
+        say(f"Zero to four decimals: {', '.join(rest)}")
+
+
+def _print_convergence(solution: Solution, names: Sequence[str], records: Mapping[str, Any]) -> None:
+    units = solution.description.units
+    rows = [
+        (name, record.value, _known(record.order), _known(record.error), record.extrapolated, units[name])
+        for name, record in records.items()
+        if not names or name in names
+    ]
+    grids = ", ".join(map(str, next(iter(records.values())).cells)) if records else ""
+    headings = ["name", "value", "observed order", "estimated error", "extrapolated", "unit"]
+    print_table(headings, rows, f"Grid convergence, on {grids} cells")
+
+
+def _size(value: float) -> float:
+    return abs(value) if math.isfinite(value) else 0.0
+
+
+def _known(value: Any) -> float | None:
+    return None if value is None or math.isnan(value) else float(value)

@@ -1,0 +1,68 @@
+"""symduct show"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from symduct.cli.common import AsPrinted, Json, ModelName, print_json, print_table, say
+
+
+def command(model: ModelName, as_printed: AsPrinted = False, as_json: Json = False) -> int:
+    """Show a model's parameters, unknowns and equations."""
+    from symduct.loading import load
+    from symduct.outline import outline
+
+    data = outline(load(model, as_printed))
+    if as_json:
+        print_json(data)
+        return 0
+    say(": ".join(filter(None, (data["name"], data["doc"].strip()))))
+    if data["source"]:
+        say(f"Source: {data['source']}")
+    rows = [(n, p["written"], p["written_bounds"], p["doc"]) for n, p in data["parameters"].items()]
+    print_table(["name", "default", "bounds", "meaning"], rows, "Parameters")
+    _print_body(data)
+    for label, element in data.get("elements", {}).items():
+        say(f"\n== Element {label}: {element['name']} ==")
+        _print_list("Takes", {f"{n} = {v}": "" for n, v in element["values"].items() if n != v})
+        _print_body(element)
+    _print_list("Corrections to the source (--as-printed undoes them)", _errata(data))
+    return 0
+
+
+def _print_body(data: Mapping[str, Any]) -> None:
+    rows = [
+        (n, a["unit"], a["start"], a["end"], a["cells"], a["doc"]) for n, a in data["coordinates"].items()
+    ]
+    print_table(["name", "unit", "from", "to", "cells", "meaning"], rows, "Coordinates")
+    rows = [
+        (name, u["unit"], ", ".join(u["initial"]) or (u["guess"] and f"about {u['guess']}"), u["doc"])
+        for name, u in data["unknowns"].items()
+    ]
+    print_table(["name", "unit", "initial", "meaning"], rows, "Unknowns")
+    for title in ("equations", "boundaries"):
+        _print_list(title.capitalize(), {f"{n}: {e['text']}": e["source"] for n, e in data[title].items()})
+    definitions = {
+        f"{name} = {d['expression']}": "; ".join(filter(None, (d["unit"], d["doc"], d["source"])))
+        for name, d in data["definitions"].items()
+    }
+    _print_list("Definitions", definitions)
+    _print_list("Events", {f"{n}: {e['expression']} = 0": _kind(e) for n, e in data["events"].items()})
+    _print_list("Claims", {f"{n}: {e['text']}": e["source"] for n, e in data["claims"].items()})
+
+
+def _errata(data: Mapping[str, Any]) -> dict[str, str]:
+    return {f"{name}: {reason}": "" for name, reason in data["errata"].items()}
+
+
+def _kind(event: Mapping[str, Any]) -> str:
+    direction = {1: "rising", -1: "falling", 0: "either way"}[event["direction"]]
+    return f"{direction}, ends the run" if event["terminal"] else direction
+
+
+def _print_list(title: str, lines: Mapping[str, str]) -> None:
+    if lines:
+        say(f"\n{title}")
+    for line, note in lines.items():
+        say(f"  {line}" + (f"    [{note}]" if note else ""))

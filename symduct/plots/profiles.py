@@ -1,0 +1,113 @@
+"""Draws a solution along its coordinate, with events, a chain's elements and other places marked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symduct.plots.figures import hide_noise, is_flat, label, literal, panels
+from symduct.runtime.description import Description
+from symduct.runtime.problem import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from symduct.runtime.solution import Solution
+
+_POINTS = 600
+_MOST_PANELS = 12
+_MOST_MARKS = 40
+
+
+def draw_profiles(solution: Solution, names: Sequence[str] = ()) -> Figure:
+    """A panel per name. Without names: the unknowns, and then the first definitions that vary."""
+    description, curves = solution.description, sampled(solution)
+    elements = _elements(solution)
+    groups = [[name] for name in names] or _default_groups(description, curves, 3 if elements else 6)
+    title = f"{description.name}: {solution.status}"
+    figure, axes = panels(len(groups), title, 1, (10.0, 2.8)) if elements else panels(len(groups), title)
+    for one, group in zip(axes, groups, strict=False):
+        draw_curves(one, solution, curves, group)
+        _shade(one, elements, solution.final[description.coordinate.name], named=one is axes[0])
+        _mark(one, solution, group[0], elements, named=one is axes[0])
+    return figure
+
+
+def sampled(solution: Solution) -> dict[str, Array]:
+    """The solver's own points, which crowd where things happen, and enough between them for smooth curves."""
+    steps = solution[solution.description.coordinate.name]
+    last = len(steps) - 1
+    wanted = 100 if solution.description.fields else _POINTS
+    count = last * max(wanted // max(last, 1), 1) + 1
+    places = np.linspace(0, last, min(count, 30 * wanted if wanted == _POINTS else 2 * wanted))
+    return solution.at(np.interp(places, np.arange(last + 1), steps))
+
+
+def draw_curves(axes: Axes, solution: Solution, curves: Mapping[str, Array], names: Sequence[str]) -> None:
+    description = solution.description
+    x = curves[description.coordinate.name]
+    end = {"singular": "o", "event": "s", "failed": "x"}.get(solution.status, "o" if len(x) == 1 else "")
+    lines = [axes.plot(x, curves[name], marker=end, markevery=[-1], markersize=5)[0] for name in names]
+    axes.set(xlabel=label(description, description.coordinate.name), ylabel=label(description, *names))
+    if len(names) > 1:
+        axes.legend(lines, [literal(name) for name in names], frameon=False)
+    if _spans_decades(x):
+        axes.set_xscale("log", nonpositive="mask")
+    hide_noise(axes, [curves[name] for name in names])
+
+
+def _spans_decades(x: Array) -> bool:
+    return bool(x[0] >= 0 and 0 < np.median(x) < 1e-3 * x[-1])
+
+
+def _default_groups(description: Description, curves: Mapping[str, Array], fill: int) -> list[list[str]]:
+    """Unknowns of one unit and of like size share a panel."""
+    drawable = [v for v in description.outputs[1:] if v.varies and np.isfinite(curves[v.name]).any()]
+    size = {v.name: float(np.nanmax(np.abs(curves[v.name]))) for v in drawable}
+    groups: list[list[str]] = []
+    for variable in [v for v in drawable if v.role == "unknown"][: 4 * _MOST_PANELS]:
+        for group in groups:
+            small, large = sorted((size[group[0]], size[variable.name]))
+            alike = variable.unit and variable.unit == description.units[group[0]] and large < 10 * small
+            if alike and len(group) < 4:
+                group.append(variable.name)
+                break
+        else:
+            groups.append([variable.name])
+    others = [[v.name] for v in drawable if v.role != "unknown" and not is_flat(curves[v.name])]
+    groups += others[: max(fill - len(groups), 0)]
+    return groups[:_MOST_PANELS] or [[v.name] for v in description.outputs[1 : fill + 1]]
+
+
+def _elements(solution: Solution) -> list[tuple[str, float]]:
+    """A chain's elements are the marks that have end states, such as `throat.p`."""
+    labels = {v.name.partition(".")[0] for v in solution.description.outputs if "." in v.name}
+    return [(name, at) for name, at in solution.marks if name in labels]
+
+
+def _shade(axes: Axes, elements: Sequence[tuple[str, float]], end: float, *, named: bool) -> None:
+    edges = [*(at for _, at in elements), end]
+    for index, (name, start) in enumerate(elements):
+        stop = edges[index + 1]
+        axes.axvspan(start, stop, color=f"C{(index + 1) % 9 + 1}", alpha=0.13, linewidth=0)
+        if named:
+            narrow = abs(stop - start) < 0.011 * len(name) * abs(end - edges[0])
+            place, where = ((start + stop) / 2, 1.02), axes.get_xaxis_transform()
+            axes.text(*place, literal(name), transform=where, ha="center", va="bottom", rotation=90 * narrow)
+
+
+def _mark(
+    axes: Axes, solution: Solution, name: str, elements: Sequence[tuple[str, float]], *, named: bool
+) -> None:
+    places = [mark for mark in (*solution.marks, *solution.events) if mark not in elements][:_MOST_MARKS]
+    steps = solution[solution.description.coordinate.name]
+    for text, at in places:
+        value = solution.at(float(np.clip(at, steps.min(), steps.max())))[name]
+        axes.plot(at, value, "o", color="black", markerfacecolor="white", markersize=5)
+        if named:
+            axes.annotate(literal(text), (at, value), (4, 5), textcoords="offset points", fontsize="small")
+    if places:
+        axes.margins(y=0.12)

@@ -1,0 +1,153 @@
+"""What a solve and a sweep return: the runtime's results, with plots, files and notebook display."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symduct.files.atomic import PathLike
+from symduct.files.writing import header, write_json, write_table
+from symduct.inputs import as_array
+from symduct.names import match_name
+from symduct.notebook import html_page, html_table
+from symduct.plots.figures import PLOT_SUFFIXES, deliver
+from symduct.runtime import solution
+from symduct.runtime.problem import STATUSES, Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIELD_ROWS = 1_000_000
+_SHOWN_ROWS = 10
+
+
+class Solution(solution.Solution):
+    """One case. `final[name]` is a value at the last point, `[name]` a profile, `at(x)` the state at x."""
+
+    def at(self, x: Any) -> Any:
+        """Every result at one point or at many: numbers in SI, texts such as "5 cm", or Pint quantities."""
+        coordinate = self.description.coordinate
+        return super().at(as_array(coordinate.name, x, coordinate.unit)[()])
+
+    def plot(self, *names: Any, at: Any = None, path: PathLike | None = None) -> Figure:
+        """A Matplotlib figure of the named results, or of the main ones. Fields are drawn `at` those times."""
+        from symduct.plots.fields import draw_fields
+        from symduct.plots.profiles import draw_profiles
+
+        description = self.description
+        known = [variable.name for variable in (*description.outputs, *description.fields)]
+        chosen, path = _names_and_path(names, known, description.name, path)
+        if description.fields:
+            return deliver(draw_fields(self, chosen, None if at is None else self._points(at)), path)
+        return deliver(draw_profiles(self, chosen), path)
+
+    def table(self, at: Any = None) -> dict[str, Array]:
+        """Columns by `name [unit]`: a row per point, or with fields a row per time and place."""
+        description = self.description
+        points = self[description.coordinate.name] if at is None else self._points(at)
+        if description.space is None or self.grid is None:
+            columns = self.at(points)
+            return {header(v.name, v.unit): columns[v.name] for v in description.outputs}
+        places, most = len(self.grid), max(_FIELD_ROWS // len(self.grid), 2)
+        if at is None and len(points) > most:
+            points = points[np.linspace(0, len(points) - 1, most).round().astype(int)]
+        columns = self.at(points)
+        long = {v.name: np.repeat(columns[v.name], places) for v in description.outputs}
+        long |= {v.name: columns[v.name].ravel() for v in description.fields}
+        long[description.space.name] = np.tile(self.grid, len(points))
+        order = description.coordinate, description.space, *description.fields, *description.outputs[1:]
+        return {header(v.name, v.unit): long[v.name] for v in order}
+
+    def save(self, path: PathLike, at: Any = None) -> None:
+        """Write `table(at)` as .csv, .tsv, .xlsx or .json. The JSON also holds `summary()`."""
+        if os.fspath(path).lower().endswith(".json"):
+            write_json(path, {**self.summary(), "columns": self.table(at)})
+        else:
+            write_table(path, self.table(at))
+
+    def summary(self) -> dict[str, Any]:
+        """All but the profiles, as plain data in SI."""
+        return {
+            "model": self.description.name,
+            "status": self.status,
+            "message": self.message,
+            "backend": self.backend,
+            "parameters": dict(self.parameters),
+            "final": dict(self.final),
+            "units": self.description.units,
+            "events": [{"name": name, "at": at} for name, at in self.events],
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        x = self.description.coordinate
+        place = f"{x.name} = {self.final[x.name]:.6g} {x.unit}".rstrip()
+        return f"<Solution {self.description.name}: {self.status} at {place}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(v.name, self.final[v.name], v.unit, v.doc) for v in self.description.outputs]
+        table = html_table(["name", "final value", "unit", ""], rows)
+        return html_page(f"{self.description.name}: {self.status}", [self.message, *self.warnings], table)
+
+    def _points(self, at: Any) -> Array:
+        coordinate = self.description.coordinate
+        return np.ravel(as_array(coordinate.name, at, coordinate.unit))
+
+
+class Sweep(solution.Sweep):
+    """Many cases. `status` and each `final[name]` have one entry per case."""
+
+    def plot(self, *names: Any, path: PathLike | None = None) -> Figure:
+        """A Matplotlib figure of the named final values, or of the main ones, against what was varied."""
+        from symduct.plots.sweeps import draw_sweep
+
+        chosen, path = _names_and_path(names, self.final, self.description.name, path)
+        figure = draw_sweep(self.description, self._varied(), self.final, chosen, self.status == "failed")
+        return deliver(figure, path)
+
+    def table(self) -> dict[str, Any]:
+        """Columns by `name [unit]`: the varied parameters, the status and the final values."""
+        columns = {**self._varied(), "status": self.status}
+        titled = {header(name, self.description.units.get(name, "")): c for name, c in columns.items()}
+        for name, values in self.final.items():
+            title = header(name, self.description.units[name])
+            titled[f"{title} (final)" if title in titled else title] = values
+        return titled
+
+    def save(self, path: PathLike) -> None:
+        """Write `table()` as .csv, .tsv, .xlsx or .json."""
+        write_table(path, self.table())
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.description.name}: {self._tally()}>"
+
+    def _repr_html_(self) -> str:
+        table = self.table()
+        rows = zip(*(column[:_SHOWN_ROWS].tolist() for column in table.values()), strict=True)
+        notes = [*self.warnings, *([f"The first {_SHOWN_ROWS} cases:"] if len(self) > _SHOWN_ROWS else [])]
+        return html_page(f"{self.description.name}: {self._tally()}", notes, html_table(list(table), rows))
+
+    def _varied(self) -> dict[str, Array]:
+        given = {name: values for name, values in self.parameters.items() if name not in self.final}
+        return {n: np.broadcast_to(values, len(self)) for n, values in given.items() if np.ndim(values)}
+
+    def _tally(self) -> str:
+        counts = {status: np.count_nonzero(self.status == status) for status in STATUSES}
+        return ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+
+
+def _names_and_path(
+    given: Sequence[Any], known: Collection[str], model: str, path: PathLike | None
+) -> tuple[list[str], PathLike | None]:
+    """Names come singly or as lists, and a file's name among them is the path."""
+    names = []
+    for name in (n for item in given for n in (item if isinstance(item, list | tuple) else [item])):
+        is_file = isinstance(name, str) and name not in known and name.lower().endswith(PLOT_SUFFIXES)
+        if is_file or isinstance(name, os.PathLike):
+            path = name
+        else:
+            names.append(match_name(name, known, f"a result of {model}"))
+    return list(dict.fromkeys(names)), path

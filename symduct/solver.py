@@ -1,0 +1,273 @@
+"""A built model: solve one case, sweep many, find a parameter, take sensitivities, fit."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from symduct.inputs import checked_columns, checked_values, find_parameter, in_si, limits
+from symduct.loading import library_name, load
+from symduct.names import match_name
+from symduct.programs import program_of
+from symduct.results import Solution, Sweep
+from symduct.runtime.backends import open_problem
+from symduct.runtime.errors import InputError
+from symduct.runtime.problem import Options, Problem
+
+if TYPE_CHECKING:
+    from symduct.models.language.model import Model
+
+Values = Mapping[Any, Any] | None
+Names = str | Iterable[str] | None
+BACKENDS = ("auto", "native", "numpy")
+_SETTINGS = ("rtol", "atol", "method", "max_steps", "max_step", "cells", "steady", "threads")
+_NUMBERS = (float, int)
+
+
+def build(
+    model: Model | str | os.PathLike[str],
+    backend: str = "auto",
+    *,
+    as_printed: bool = False,
+    start: str | None = None,
+) -> Solver:
+    """Check a model, generate its code and compile it. "auto" prefers "native" to "numpy"."""
+    backend = match_name(backend, BACKENDS, "a back end")
+    source: Model | str
+    if name := library_name(model):
+        source = name
+    else:
+        source, as_printed = load(model, as_printed).copy(), False
+
+    def problem_from(element: str | None) -> Problem:
+        return open_problem(program_of(source, as_printed, element), backend)
+
+    return Solver(problem_from(start), problem_from)
+
+
+class Solver:
+    """Values are numbers in SI, texts such as "5 cm", or Pint quantities. A new value never recompiles."""
+
+    def __init__(self, problem: Problem, problem_from: Callable[[str], Problem] | None = None) -> None:
+        self.problem = problem
+        self.description = problem.description
+        self._defaults = self.description.defaults
+        self._limits = {parameter.name: limits(parameter) for parameter in self.description.parameters}
+        self._problem_from = problem_from
+        self._starts: dict[str, Solver] = {}
+        self._cached_options = lru_cache(maxsize=64)(self.options)
+
+    @property
+    def backend(self) -> str:
+        return self.problem.backend
+
+    def solve(
+        self,
+        values: Values = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+        *,
+        method: str = "auto",
+        max_steps: int = Options.max_steps,
+        max_step: Any = None,
+        cells: int | None = None,
+        steady: bool = False,
+        find: Names = None,
+        such_that: Names = None,
+        start: str | None = None,
+    ) -> Solution:
+        """One case, with its whole profile. A parameter that is left out takes its default."""
+        solver = self if start is None else self.starting_at(start)
+        try:
+            options = solver._cached_options(rtol, atol, method, max_steps, max_step, cells, steady)
+        except TypeError:
+            options = solver.options(rtol, atol, method, max_steps, max_step, cells, steady)
+        given = solver._checked(values)
+        if find is None and such_that is None:
+            return Solution(solver.problem, solver.problem.trace(given, options), solver._defaults | given)
+        problem = solver.finding(find, such_that)
+        trace = problem.trace(given, options)
+        found = {name: trace.final[name] for name in solver.parameter_names(find)}
+        return Solution(problem, trace, solver._defaults | given | found)
+
+    def sweep(
+        self,
+        values: Values = None,
+        rtol: float = 1e-8,
+        threads: int | None = None,
+        *,
+        find: Names = None,
+        such_that: Names = None,
+        start: str | None = None,
+        **settings: Any,
+    ) -> Sweep:
+        """One case per row of the arrays given; a single value serves every row. Settings are `solve`'s."""
+        solver = self.starting_at(start)
+        options = solver.options(rtol=rtol, threads=threads, **settings)
+        columns = checked_columns(solver.description, {} if values is None else values)
+        problem = solver.finding(find, such_that)
+        batch = problem.run(columns, options)
+        found = {name: batch.final[name] for name in solver.parameter_names(find)}
+        return Sweep(problem, batch, columns | found)
+
+    def find(self, names: Names, such_that: Names, values: Values = None, **settings: Any) -> Solution:
+        """The case in which the named parameters meet the conditions. They are in its `parameters`."""
+        return self.solve(values, find=names, such_that=such_that, **settings)
+
+    def sensitivities(
+        self,
+        values: Values = None,
+        names: Names = None,
+        *,
+        find: Names = None,
+        such_that: Names = None,
+        start: str | None = None,
+        **settings: Any,
+    ) -> dict[str, dict[str, float]]:
+        """The derivative of every final value by the named parameters, or by all: output, then parameter.
+
+        With `find`, the found parameters move so that the conditions stay met.
+        """
+        from symduct.runtime.studies.sensitivity import sensitivities
+
+        solver = self.starting_at(start)
+        found = solver.parameter_names(find)
+        wanted = solver.parameter_names(names) or [name for name in solver._defaults if name not in found]
+        problem = solver.finding(find, such_that)
+        return sensitivities(problem, solver._checked(values), solver.options(**settings), wanted)
+
+    def convergence(self, values: Values = None, **settings: Any) -> dict[str, Any]:
+        """For a model with a space: each final value's observed order and error, from finer grids."""
+        from symduct.runtime.studies.convergence import grid_convergence
+
+        self.require_space("A convergence study")
+        return grid_convergence(self.problem, self._checked(values), self.options(**settings))
+
+    def fit(
+        self, data: Any, find: Names, values: Values = None, *, start: str | None = None, **settings: Any
+    ) -> Any:
+        """Estimate parameters from measurements: a table's path, or its columns by name."""
+        from symduct.measurements import measurements
+        from symduct.runtime.studies.fitting import fit
+
+        solver = self.starting_at(start)
+        names, options = solver.parameter_names(find), solver.options(**settings)
+        return fit(
+            solver.problem, measurements(solver.description, data), names, solver._checked(values), options
+        )
+
+    def options(
+        self,
+        rtol: float = 1e-8,
+        atol: Any = None,
+        method: str = "auto",
+        max_steps: int = Options.max_steps,
+        max_step: Any = None,
+        cells: int | None = None,
+        steady: bool = False,
+        threads: int | None = None,
+        **unknown: Any,
+    ) -> Options:
+        """The settings of a solve, checked and in SI."""
+        for name in unknown:
+            raise InputError(f"Write {match_name(name, _SETTINGS, 'a setting')!r} in place of {name!r}.")
+        if cells is not None:
+            self.require_space("cells")
+        return Options(
+            rtol=_setting("rtol", rtol, ""),
+            atol=self._atol(atol),
+            method=str(method).lower(),
+            max_steps=_count("max_steps", max_steps),
+            max_step=None
+            if max_step is None
+            else _setting("max_step", max_step, self.description.coordinate.unit),
+            cells=None if cells is None else _count("cells", cells),
+            steady=bool(steady),
+            threads=None if threads is None else _count("threads", threads),
+        )
+
+    def require_space(self, what: str) -> None:
+        if self.description.space is None:
+            raise InputError(f"{what} is for a model with a space, and {self.description.name} has none.")
+
+    def finding(self, find: Names, such_that: Names) -> Problem:
+        """The problem that finds these parameters in every case; the plain one if there are none."""
+        names, conditions = self.parameter_names(find), _as_list(such_that)
+        if not names and not conditions:
+            return self.problem
+        from symduct.runtime.studies.shooting import Found
+
+        return Found(self.problem, names, conditions)
+
+    def starting_at(self, element: str | None) -> Solver:
+        """The solver of a chain from the named element on."""
+        if element is None:
+            return self
+        if element not in self._starts:
+            if self._problem_from is None:
+                raise InputError("This solver cannot start elsewhere. Pass start to symduct.build.")
+            self._starts[element] = Solver(self._problem_from(element), self._problem_from)
+        return self._starts[element]
+
+    def __repr__(self) -> str:
+        return f"<Solver {self.description.name}, {self.backend}>"
+
+    def __reduce__(self) -> Any:
+        return Solver, (self.problem,)
+
+    def _checked(self, values: Values) -> dict[str, float]:
+        if values is None:
+            return {}
+        # Exact names with plain numbers need no more than this loop, which matters beside a solve of microseconds.
+        given = {}
+        try:
+            for name, value in values.items():
+                low, high = self._limits[name]
+                if not (isinstance(value, _NUMBERS) and low <= value <= high):
+                    break
+                given[name] = float(value)
+            else:
+                return given
+        except (KeyError, AttributeError):
+            pass
+        return checked_values(self.description, values)
+
+    def parameter_names(self, names: Names) -> list[str]:
+        found = [find_parameter(self.description, name).name for name in _as_list(names)]
+        if len(set(found)) < len(found):
+            raise InputError(f"A parameter is named twice in {', '.join(found)}.")
+        return found
+
+    def _atol(self, atol: Any) -> float | dict[str, float] | None:
+        if not isinstance(atol, Mapping):
+            return None if atol is None else _setting("atol", atol, "")
+        variables = (*self.description.outputs, *self.description.fields)
+        units = {variable.name: variable.unit for variable in variables if variable.role == "unknown"}
+        named = {
+            match_name(name, units, f"an unknown of {self.description.name}"): atol[name] for name in atol
+        }
+        # A tolerance on a temperature is a difference.
+        units = {name: "delta_degC" if unit == "K" else unit for name, unit in units.items()}
+        return {name: _setting(f"atol of {name}", value, units[name]) for name, value in named.items()}
+
+
+def _as_list(names: Any) -> list[Any]:
+    if names is None:
+        return []
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def _setting(name: str, value: Any, unit: str) -> float:
+    try:
+        return float(in_si(value, unit))
+    except (InputError, TypeError) as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _count(name: str, value: Any) -> int:
+    number = _setting(name, value, "")
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, but got {value!r}.")
+    return int(number)
