@@ -1,0 +1,85 @@
+"""Discontinuous functions: plain, or as switches that an integrator can hold on one side during a step."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from symduct.codegen.graph.nodes import VARYING, Graph, Node, ancestors
+
+
+class Branches:
+    """Each branch follows its argument."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    def above(self, a: Node, b: Node, strict: bool = True) -> Node:
+        return self.graph.compare("gt" if strict else "ge", a, b)
+
+    def magnitude(self, a: Node) -> Node:
+        return self.graph.call("abs", a)
+
+    def larger(self, a: Node, b: Node) -> Node:
+        """NaN if either is."""
+        graph = self.graph
+        chosen = graph.either(self.above(a, b), graph.opposite(graph.compare("eq", a, a)))
+        return graph.select(chosen, a, b)
+
+    def floor(self, a: Node) -> Node:
+        return self.graph.call("floor", a)
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A condition reads `gap > edge`. An `edge` of -inf or inf holds it true or false, and 0 frees it."""
+
+    gap: Node
+    edge: Node
+
+
+class Switches(Branches):
+    """A branch whose argument varies becomes a switch."""
+
+    def __init__(self, graph: Graph, coordinate: Node) -> None:
+        super().__init__(graph)
+        self.coordinate = coordinate
+        self.found: dict[Node, Switch] = {}
+        self._edges: set[Node] = set()
+
+    def above(self, a: Node, b: Node, strict: bool = True) -> Node:
+        if max(a.level, b.level) != VARYING:
+            return super().above(a, b, strict)
+        if (a.level, -a.index) < (b.level, -b.index):
+            return self._held(b - a, below=True, strict=strict)
+        return self._held(a - b, below=False, strict=strict)
+
+    def magnitude(self, a: Node) -> Node:
+        """Error control copes with a kink in the state. One in the coordinate may be a whole pulse."""
+        if not self.follows_coordinate(a):
+            return super().magnitude(a)
+        return self.graph.select(self.above(a, self.graph.zero), a, -a)
+
+    def floor(self, a: Node) -> Node:
+        """Holding the parity of the floor holds the floor, for half a stair to either side."""
+        graph, floor = self.graph, super().floor
+        if a.level != VARYING:
+            return floor(a)
+        wave = graph.call("sin", math.pi * a)
+        even = self._held(wave, below=False, strict=True)
+        held = graph.select(even, 2 * floor(0.5 * a + 0.25), 2 * floor(0.5 * a - 0.25) + 1)
+        return graph.select(graph.compare("eq", self.found[wave].edge, 0.0), floor(a), held)
+
+    def follows_coordinate(self, node: Node) -> bool:
+        """Whether the node varies with the coordinate alone."""
+        leaves = {n for n in ancestors([node]) if n.op == "input" and n.level == VARYING}
+        return leaves - self._edges == {self.coordinate}
+
+    def _held(self, gap: Node, below: bool, strict: bool) -> Node:
+        if gap.op == "neg":
+            gap, below = -gap, not below
+        if gap not in self.found:
+            self.found[gap] = Switch(gap, self.graph.input("edge"))
+            self._edges.add(self.found[gap].edge)
+        edge = self.found[gap].edge
+        return super().above(edge, gap, strict) if below else super().above(gap, edge, strict)

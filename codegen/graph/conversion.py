@@ -1,0 +1,192 @@
+"""From SymPy expressions to graph nodes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+
+from symduct.codegen.graph.branches import Branches
+from symduct.codegen.graph.derivatives import SLOPES
+from symduct.codegen.graph.nodes import VARYING, Graph, Node
+from symduct.models.language.errors import ModelError
+
+_RECIPROCALS = {
+    sp.cot: "tan",
+    sp.sec: "cos",
+    sp.csc: "sin",
+    sp.coth: "tanh",
+    sp.sech: "cosh",
+    sp.csch: "sinh",
+}
+
+
+class Converter:
+    """Call it on an expression. `bound` gives the node of a symbol, and `definitions` its expression.
+
+    `branches` decides how discontinuous functions are built; by default, they follow their arguments.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        bound: Mapping[sp.Basic, Node],
+        definitions: Mapping[sp.Symbol, sp.Expr] | None = None,
+        branches: Branches | None = None,
+        notes: Mapping[str, str] | None = None,
+    ) -> None:
+        self.graph = graph
+        self.known: dict[sp.Basic, Node] = dict(bound)
+        self.definitions = {} if definitions is None else definitions
+        self.branches = branches or Branches(graph)
+        self.notes = notes or {}
+
+    def __call__(self, expression: Any) -> Node:
+        expression = sp.sympify(expression, strict=True)
+        if expression not in self.known:
+            if expression in self.definitions:
+                self._define(expression)
+            else:
+                self.known[expression] = self._convert(expression)
+        return self.known[expression]
+
+    def _define(self, symbol: sp.Symbol) -> None:
+        """Deepest first and without recursion, since definitions may nest thousands deep."""
+        pending = [symbol]
+        while pending:
+            name = pending[-1]
+            body = self.definitions[name]
+            missing = [s for s in body.free_symbols if s in self.definitions and s not in self.known]
+            if missing:
+                pending += sorted(missing, key=lambda s: s.name, reverse=True)
+            elif pending.pop() not in self.known:
+                self.known[name] = self.graph.named(self(body), name.name, self.notes.get(name.name, ""))
+
+    def _convert(self, expression: sp.Basic) -> Node:
+        if isinstance(expression, sp.Expr) and expression.is_number and not expression.has(sp.Integral):
+            value = complex(expression.evalf(20))
+            return self.graph.node(value.real if value.imag == 0 else math.nan)
+        for kind in type(expression).__mro__:
+            if kind in RULES:
+                return RULES[kind](self, expression)
+        name = type(expression).__name__
+        if name in SLOPES or name == "atan2":
+            return self.graph.call(name, *map(self, expression.args))
+        raise ModelError(f"{expression} has no numeric form.")
+
+
+def _sum(convert: Converter, expression: sp.Add) -> Node:
+    """Constant terms are added first, so that their sum is computed once per case."""
+    graph = convert.graph
+    terms = [convert(term) for term in expression.args]
+    if len(terms) == 2 and abs(terms[0].value) == 1:
+        unit, other = terms[0], terms[1] * -terms[0]
+        if other.op == "exp":
+            return -unit * graph.call("expm1", other.args[0])
+    constant = graph.total(term for term in terms if term.level != VARYING)
+    return graph.total(term for term in terms if term.level == VARYING) + constant
+
+
+def _product(convert: Converter, expression: sp.Expr) -> Node:
+    """Constant factors are multiplied first, and the varying ones take one division."""
+    graph = convert.graph
+    above, below = [], []
+    for factor in sp.Mul.make_args(expression):
+        if factor.is_Pow and factor.exp.is_Number and factor.exp < 0 and 2 * factor.exp % 1 == 0:
+            below.append(convert(factor.base) ** -convert(factor.exp))
+        elif factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
+            above.append(graph.node(factor.p))
+            below.append(graph.node(factor.q))
+        else:
+            above.append(convert(factor))
+
+    def part(nodes: list[Node], varying: bool) -> Node:
+        return graph.product(node for node in nodes if (node.level == VARYING) == varying)
+
+    return part(above, False) / part(below, False) * part(above, True) / part(below, True)
+
+
+def _logarithm(convert: Converter, expression: sp.log) -> Node:
+    argument = expression.args[0]
+    if argument.is_Add and argument.args[0] == 1:
+        return convert.graph.call("log1p", convert(argument - 1))
+    return convert.graph.call("log", convert(argument))
+
+
+def _piecewise(convert: Converter, expression: sp.Piecewise) -> Node:
+    """Where no condition holds the value is NaN, so that a run stops there."""
+    value = convert.graph.node(math.nan)
+    for branch, condition in reversed(expression.args):
+        value = convert.graph.select(convert(condition), convert(branch), value)
+    return value
+
+
+def _inequality(convert: Converter, relation: Any) -> Node:
+    strict = isinstance(relation, sp.StrictGreaterThan | sp.StrictLessThan)
+    return convert.branches.above(convert(relation.gts), convert(relation.lts), strict)
+
+
+def _equality(convert: Converter, relation: Any) -> Node:
+    return convert.graph.compare("eq", *map(convert, relation.args))
+
+
+def _step(convert: Converter, argument: sp.Expr, below: float, at: Any) -> Node:
+    graph, value = convert.graph, convert(argument)
+    positive, negative = convert.branches.above(value, graph.zero), convert.branches.above(graph.zero, value)
+    # Adding the argument, which is zero there, passes on a NaN. Its slope must not count.
+    middle = convert(at) + graph.call("sign", value)
+    return graph.select(positive, 1.0, graph.select(negative, below, middle))
+
+
+def _modulo(convert: Converter, a: Any, b: Any) -> Node:
+    return convert(a) - convert(b) * convert.branches.floor(convert(a) / convert(b))
+
+
+def _flat(convert: Converter, expression: sp.Expr) -> Node:
+    """SymPy leaves the derivative of a step unevaluated. It is zero wherever it exists."""
+    inner = expression.expr if isinstance(expression, sp.Subs) else expression
+    if isinstance(inner, sp.Derivative) and isinstance(inner.expr, sp.floor | sp.ceiling | sp.sign):
+        return convert.graph.zero
+    raise ModelError(f"{expression} has no numeric form.")
+
+
+def _reciprocal(convert: Converter, expression: sp.Expr) -> Node:
+    return 1 / convert.graph.call(_RECIPROCALS[type(expression)], convert(expression.args[0]))
+
+
+RULES: dict[type, Callable[[Converter, Any], Node]] = {
+    sp.Add: _sum,
+    sp.Mul: _product,
+    sp.Pow: lambda c, e: c(e.base) ** c(e.exp),
+    sp.log: _logarithm,
+    sp.Piecewise: _piecewise,
+    sp.Abs: lambda c, e: c.branches.magnitude(c(e.args[0])),
+    sp.Max: lambda c, e: reduce(c.branches.larger, map(c, e.args)),
+    sp.Min: lambda c, e: -reduce(c.branches.larger, (-c(arg) for arg in e.args)),
+    sp.sign: lambda c, e: _step(c, e.args[0], -1.0, 0),
+    sp.Heaviside: lambda c, e: _step(c, e.args[0], 0.0, e.args[1]),
+    sp.floor: lambda c, e: c.branches.floor(c(e.args[0])),
+    sp.ceiling: lambda c, e: -c.branches.floor(-c(e.args[0])),
+    sp.frac: lambda c, e: _modulo(c, e.args[0], 1),
+    sp.Mod: lambda c, e: _modulo(c, *e.args),
+    sp.DiracDelta: lambda c, e: c.graph.zero,
+    sp.Derivative: _flat,
+    sp.Subs: _flat,
+    # SymPy brings these in where it cannot tell that a value is real. Every value here is.
+    sp.re: lambda c, e: c(e.args[0]),
+    sp.conjugate: lambda c, e: c(e.args[0]),
+    sp.im: lambda c, e: c.graph.zero,
+    sp.UnevaluatedExpr: lambda c, e: c(e.args[0]),
+    sp.core.relational._Inequality: _inequality,
+    sp.Eq: _equality,
+    sp.Ne: lambda c, e: c.graph.opposite(_equality(c, e)),
+    sp.And: lambda c, e: reduce(c.graph.both, map(c, e.args)),
+    sp.Or: lambda c, e: reduce(c.graph.either, map(c, e.args)),
+    sp.Not: lambda c, e: c.graph.opposite(c(e.args[0])),
+    sp.logic.boolalg.BooleanFunction: lambda c, e: c(e.to_nnf(simplify=False)),
+    sp.logic.boolalg.BooleanAtom: lambda c, e: c.graph.true if e else c.graph.false,
+    **dict.fromkeys(_RECIPROCALS, _reciprocal),
+}

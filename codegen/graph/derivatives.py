@@ -1,0 +1,99 @@
+"""Forward derivatives over the graph, by the chain rule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypeVar
+
+from symduct.codegen.graph.nodes import LITERAL, Node, ancestors
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def _call(name: str, *args: Node) -> Node:
+    return args[0].graph.call(name, *args)
+
+
+# The slope of each function of one argument, from the argument and the function's value.
+SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "sqrt": lambda a, value: 0.5 / value,
+    "exp": lambda a, value: value,
+    "expm1": lambda a, value: _call("exp", a),
+    "log": lambda a, value: 1 / a,
+    "log1p": lambda a, value: 1 / (1 + a),
+    "abs": lambda a, value: _call("sign", a),
+    "sin": lambda a, value: _call("cos", a),
+    "cos": lambda a, value: -_call("sin", a),
+    "tan": lambda a, value: 1 + value * value,
+    "asin": lambda a, value: ((1 - a) * (1 + a)) ** -0.5,
+    "acos": lambda a, value: -(((1 - a) * (1 + a)) ** -0.5),
+    "atan": lambda a, value: 1 / (1 + a * a),
+    "sinh": lambda a, value: _call("cosh", a),
+    "cosh": lambda a, value: _call("sinh", a),
+    "tanh": lambda a, value: _call("cosh", a) ** -2,
+    "asinh": lambda a, value: (a * a + 1) ** -0.5,
+    "acosh": lambda a, value: ((a - 1) * (a + 1)) ** -0.5,
+    "atanh": lambda a, value: 1 / ((1 - a) * (1 + a)),
+    "erf": lambda a, value: 2 / math.sqrt(math.pi) * _call("exp", -(a * a)),
+    "erfc": lambda a, value: -2 / math.sqrt(math.pi) * _call("exp", -(a * a)),
+}
+# These have an infinite slope at a point where their value is finite.
+_STEEP = {"sqrt", "asin", "acos", "acosh"}
+_FLAT = {"sign", "floor", "gt", "ge", "eq", "and", "or", "not"}
+
+
+def gradients(outputs: Sequence[Node], seeds: Mapping[Node, Mapping[Key, Node]]) -> list[dict[Key, Node]]:
+    """For each output, its nonzero derivative in each direction. `seeds` gives those of the leaves."""
+    found: dict[Node, Mapping[Key, Node]] = dict(seeds)
+    for node in ancestors(outputs, seeds):
+        if node in found or node.op in _FLAT or not any(arg in found for arg in node.args):
+            continue
+        zero = node.graph.zero
+        rates = [found.get(arg, {}) for arg in node.args]
+        keys = dict.fromkeys(key for rate in rates for key in rate)
+        derived = {key: _rule(node, [rate.get(key, zero) for rate in rates]) for key in keys}
+        found[node] = {key: rate for key, rate in derived.items() if rate is not zero}
+    return [dict(found.get(output, {})) for output in outputs]
+
+
+def directional(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+    """The rate of each output as the leaves move at the given rates."""
+    rows = gradients(outputs, {leaf: {0: rate} for leaf, rate in direction.items()})
+    return [row.get(0, output.graph.zero) for row, output in zip(rows, outputs, strict=True)]
+
+
+def jacobian(outputs: Sequence[Node], inputs: Sequence[Node]) -> dict[tuple[int, int], Node]:
+    """The entries that are not identically zero, by row and column."""
+    rows = gradients(outputs, {leaf: {j: leaf.graph.one} for j, leaf in enumerate(inputs)})
+    return {(i, j): row[j] for i, row in enumerate(rows) for j in sorted(row)}
+
+
+def _rule(node: Node, rates: list[Node]) -> Node:
+    op, graph, a, da = node.op, node.graph, node.args[0], rates[0]
+    if op in ("add", "sub", "neg"):
+        return graph.apply(op, *rates)
+    if op == "select":
+        return graph.select(a, rates[1], rates[2])
+    if op in SLOPES:
+        slope = SLOPES[op](a, node)
+        return _unless_zero(da, slope) if op in _STEEP else slope * da
+    b, db = node.args[1], rates[1]
+    if op == "mul":
+        return 2 * a * da if a is b else da * b + a * db
+    if op == "div":
+        return (da - node * db) / b
+    if op == "pow":
+        by_base = _unless_zero(da, _unless_zero(b, a ** (b - 1)))
+        return by_base + _unless_zero(db, _unless_zero(node, _call("log", a)))
+    if op == "atan2":
+        return (b * da - a * db) / (a * a + b * b)
+    raise NotImplementedError(f"{op} has no derivative rule.")
+
+
+def _unless_zero(factor: Node, slope: Node) -> Node:
+    """The product, which is zero where `factor` is zero even if `slope` is infinite."""
+    if factor.level == LITERAL:
+        return factor * slope
+    graph = factor.graph
+    return graph.select(graph.compare("eq", factor, 0.0), 0.0, factor * slope)

@@ -1,0 +1,42 @@
+"""Writes the mathematics in NumPy. Inputs must be NumPy numbers or arrays, under `np.errstate`."""
+
+from __future__ import annotations
+
+from symduct.codegen.graph.nodes import Node
+from symduct.codegen.targets.printer import ATOM, COMPARISONS, LOOSE, SIGNED, SUM, Printer, Text
+
+_LOGIC = {"and": "&", "or": "|"}
+_FUNCTIONS = {
+    name: f"np.arc{name[1:]}" for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
+}
+_FUNCTIONS |= {"pow": "np.power", "select": "np.where", "erf": "special.erf", "erfc": "special.erfc"}
+
+
+class NumPyPrinter(Printer):
+    """Works on arrays. Code that holds "special." needs `from scipy import special`."""
+
+    def number(self, value: float) -> str:
+        return repr(value).replace("inf", "np.inf").replace("nan", "np.nan")
+
+    def statement(self, node: Node, name: str, code: str, note: str) -> str:
+        return f"{name} = {code}" + (f"  # {note}" if note else "")
+
+    def operation(self, op: str, args: list[Text]) -> Text:
+        if op in COMPARISONS:
+            return Text(f" {COMPARISONS[op]} ".join(arg.within(SUM) for arg in args), LOOSE)
+        if op in _LOGIC:
+            return Text(f" {_LOGIC[op]} ".join(arg.within(SIGNED) for arg in args), LOOSE)
+        if op == "not":
+            return Text(f"~{args[0].within(ATOM)}", SIGNED)
+        return Text(f"{_FUNCTIONS.get(op, f'np.{op}')}({', '.join(arg.code for arg in args)})")
+
+
+class ScalarPrinter(NumPyPrinter):
+    """For single numbers, on which `np.where` is slow."""
+
+    def operation(self, op: str, args: list[Text]) -> Text:
+        if op != "select":
+            return super().operation(op, args)
+        condition, a, b = args
+        first, second = (f"np.float64({arg.code})" if arg.is_number else arg.within(SUM) for arg in (a, b))
+        return Text(f"{first} if {condition.within(SUM)} else {second}", LOOSE)
