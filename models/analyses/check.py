@@ -1,0 +1,99 @@
+"""Runs every analysis on a model, or on each part of a chain."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+
+from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.report import Report
+from symduct.models.analyses.structure import structure_findings
+from symduct.models.analyses.units import unit_findings
+from symduct.models.language.chain import Chain
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+
+_SEVERITIES = ("error", "warning", "info")
+_ERRORS_SHOWN = 20
+
+
+def check(model: Model) -> Report:
+    """Check units and structure, find the singular set and the groups, and judge the claims.
+
+    A mistake in the model is a finding of the report, and raises nothing.
+    """
+    require_model(model)
+    try:
+        parts = _parts(model)
+    except ModelError as error:
+        return Report(model.name, [Finding("error", "structure", model.name, str(error))])
+    reports = [_labelled(label, _examine(part)) for label, part in parts]
+    findings = dict.fromkeys(finding for report in reports for finding in report.findings)
+    return Report(
+        model.name,
+        sorted(findings, key=lambda finding: _SEVERITIES.index(finding.severity)),
+        [condition for report in reports for condition in report.singularities],
+        {name: verdict for report in reports for name, verdict in report.judgements.items()},
+        {name: group for report in reports for name, group in report.groups.items()},
+    )
+
+
+def require_sound(model: Model) -> None:
+    """Raise `ModelError` unless the units and the structure allow a solution. Claims are not looked at."""
+    require_model(model)
+    findings = [
+        _within(label, finding)
+        for label, part in _parts(model)
+        for finding in (*structure_findings(part), *unit_findings(part, claims=False))
+    ]
+    refuse(f"{model.name} cannot be solved", findings)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"Expected a Model, but got {model!r}. symduct.load reads one from a name or a path."
+        )
+
+
+def refuse(headline: str, findings: Iterable[Finding]) -> None:
+    """Raise `ModelError` with the errors among these, if there are any."""
+    errors = [str(finding) for finding in dict.fromkeys(findings) if finding.severity == "error"]
+    if len(errors) > _ERRORS_SHOWN:
+        errors[_ERRORS_SHOWN:] = [f"and {len(errors) - _ERRORS_SHOWN} more, which check lists."]
+    if errors:
+        raise ModelError("\n  ".join([f"{headline}:", *errors]))
+
+
+def _parts(model: Model) -> list[tuple[str, Model]]:
+    """Each ordinary model, under its label if it is an element of a chain."""
+    if not isinstance(model, Chain):
+        return [("", model)]
+    return [(label if label in model.elements else "", part) for label, part in model.parts().items()]
+
+
+def _examine(model: Model) -> Report:
+    # Imported here so that a plain run, which needs only `require_sound`, does not pay for them.
+    from symduct.models.analyses.singularities import singularities
+
+    structural, units = structure_findings(model), unit_findings(model)
+    if any(finding.severity == "error" for finding in structural):
+        return Report(model.name, [*structural, *units])
+    conditions = [singularity.text for singularity in singularities(model)]
+    return Report(model.name, [*structural, *units], conditions)
+
+
+def _labelled(label: str, report: Report) -> Report:
+    if not label:
+        return report
+    return Report(
+        report.name,
+        [_within(label, finding) for finding in report.findings],
+        [f"{condition} in {label}" for condition in report.singularities],
+        {f"{label}.{name}": verdict for name, verdict in report.judgements.items()},
+        {f"{label}.{name}": group for name, group in report.groups.items()},
+    )
+
+
+def _within(label: str, finding: Finding) -> Finding:
+    return dataclasses.replace(finding, where=f"{label}.{finding.where}") if label else finding
