@@ -1,0 +1,117 @@
+"""Turns a model into a dimensionless one, whose parameters are its independent groups."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from symduct.models.analyses.check import refuse, require_model
+from symduct.models.analyses.scaling_model import scaled_model
+from symduct.models.analyses.scaling_rules import Splitter
+from symduct.models.analyses.scaling_scales import Scales
+from symduct.models.analyses.structure import declaration_findings
+from symduct.models.analyses.units import unit_findings
+from symduct.models.language.chain import Chain
+from symduct.models.language.display import latex, latex_name, text
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class Scaled:
+    """Each quantity of the original model is its scale times the quantity of that name in `model`.
+
+    `scales` and `groups` are written in the original's parameters. `values` holds both at its defaults.
+    """
+
+    model: Model
+    scales: dict[str, sp.Expr]
+    groups: dict[str, sp.Expr]
+    values: dict[str, float]
+
+    def __repr__(self) -> str:
+        lines = [self.model.name, "Scales:"]
+        lines += [f"  {name}: {text(scale)}" for name, scale in self.scales.items() if scale != 1]
+        lines += ["Groups:"]
+        for name, group in self.groups.items():
+            lines += ["  " + " = ".join(dict.fromkeys([name, text(group), f"{self.values[name]:.6g}"]))]
+        return "\n".join(lines)
+
+    def _repr_latex_(self) -> str:
+        rows = [rf"{latex_name(n)} &\sim {latex(scale)}" for n, scale in self.scales.items() if scale != 1]
+        for name, group in self.groups.items():
+            formula = "" if str(group) == name else f"{latex(group)} = "
+            rows.append(f"{latex_name(name)} &= {formula}{latex(sp.Float(f'{self.values[name]:.6g}'))}")
+        return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+
+
+def nondimensionalize(model: Model, scales: Mapping[Any, Any] | None = None) -> Scaled:
+    """Scale every variable, and gather the parameters into independent dimensionless groups.
+
+    `scales` maps the name of a coordinate, unknown or definition to an expression of parameters or a
+    quantity such as "6 cm". Any other takes its declared `scale`, or one that its span or start suggests.
+    A constant, dimensionless definition of the model names a group wherever it can.
+    """
+    require_model(model)
+    if isinstance(model, Chain):
+        label = next(iter(model.elements), "label")
+        raise ModelError(f"A chain is scaled element by element: pass {model.name}.parts()[{label!r}].")
+    refuse(
+        f"{model.name} cannot be scaled", declaration_findings(model) or unit_findings(model, claims=False)
+    )
+    scaled = scale(model, {} if scales is None else scales)
+    _carry_errata(scaled.model, model, scales or {}, ())
+    return scaled
+
+
+def scale(model: Model, given: Mapping[Any, Any]) -> Scaled:
+    """The work of `nondimensionalize`, for a model whose declarations and units are known to be sound."""
+    splitter = Splitter(model)
+    chosen = Scales(splitter, given)
+    scaled, found = scaled_model(splitter, chosen)
+    scales = {name: chosen.written[name] for name in scaled.symbols if name not in scaled.parameters}
+    groups = {
+        name: found.formulas.get(name, parameter.symbol) for name, parameter in scaled.parameters.items()
+    }
+    values = {name: found.value(size) for name, size in scales.items()}
+    values |= {name: parameter.value for name, parameter in scaled.parameters.items()}
+    for name in groups:
+        if not math.isfinite(values[name]):
+            raise ModelError(f"{model.name} cannot be scaled: the group {text(groups[name])} is not finite.")
+    return Scaled(scaled, scales, groups, values)
+
+
+def _carry_errata(target: Model, original: Model, given: Mapping[Any, Any], undone: tuple[str, ...]) -> None:
+    """A correction is undone on the dimensional model, which is then scaled again."""
+    restore = partial(_as_printed, original, given, target.copy())
+    target.errata = {
+        name: dataclasses.replace(erratum, printed=partial(restore, (*undone, name)))
+        for name, erratum in original.errata.items()
+        if name not in undone
+    }
+
+
+def _as_printed(
+    original: Model, given: Mapping[Any, Any], before: Model, undone: tuple[str, ...], current: Model
+) -> Model:
+    """A printed form whose units do not fit cannot be scaled. It comes back dimensional, for check to show."""
+    tables = ("unknowns", "definitions", "equations", "boundaries", "events")
+    if any(getattr(current, table) != getattr(before, table) for table in tables):
+        raise ModelError("A scaled model that has been changed has no printed form. Call as_printed first.")
+    printed = original.as_printed(*undone)
+    try:
+        printed = nondimensionalize(printed, given).model
+    except ModelError:
+        printed = printed.copy()
+    printed.name = current.name
+    _carry_errata(printed, original, given, undone)
+    for name, parameter in current.parameters.items():
+        if parameter != before.parameters.get(name) and name in printed.parameters:
+            printed.parameters[name] = parameter
+    return printed
