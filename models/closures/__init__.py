@@ -1,1 +1,38 @@
-"""Published correlations, each with its source and range of validity."""
+"""Correlations to swap into a model. Each carries its source and its range of validity with it."""
+
+from symduct.models.closures.drag import (
+    clift_gauvin,
+    drag_coefficient,
+    hamed,
+    putnam,
+    schiller_naumann,
+    stokes,
+    white,
+)
+from symduct.models.closures.friction import blasius, churchill, haaland, laminar, petukhov, swamee_jain
+from symduct.models.closures.nusselt import dittus_boelter, gnielinski, ranz_marshall, whitaker
+from symduct.models.closures.viscosity import einstein, krieger_dougherty, power_law, sutherland
+
+__all__ = [
+    "blasius",
+    "churchill",
+    "clift_gauvin",
+    "dittus_boelter",
+    "drag_coefficient",
+    "einstein",
+    "gnielinski",
+    "haaland",
+    "hamed",
+    "krieger_dougherty",
+    "laminar",
+    "petukhov",
+    "power_law",
+    "putnam",
+    "ranz_marshall",
+    "schiller_naumann",
+    "stokes",
+    "sutherland",
+    "swamee_jain",
+    "whitaker",
+    "white",
+]
