@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Collection
 from importlib import import_module
 from importlib.util import decode_source
@@ -53,6 +54,10 @@ def library_name(name_or_path: object) -> str | None:
         return None
     text, names = os.fspath(name_or_path), library.names()
     if text in names:
+        if os.path.isfile(f"{text}.py") and not library.path(text).samefile(f"{text}.py"):
+            warnings.warn(
+                f"{text} is the library's model. For the file in this folder, write {text}.py.", stacklevel=1
+            )
         return text
     found = lookalikes(text.replace("-", "_"), names)
     return found[0] if len(found) == 1 and not os.path.isfile(f"{text}.py") else None

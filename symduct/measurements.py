@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ def measurements(description: Description, data: Any) -> dict[str, Array]:
             columns[name] = np.atleast_1d(as_array(name, values, units[name]))
     else:
         raise InputError(f"Expected a table's path or columns by name, but got a {type(data).__name__}.")
+    for name in [name for name, column in columns.items() if np.isnan(column).all()]:
+        if name not in description.defaults:
+            warnings.warn(f"The column {name} holds no values.", stacklevel=3)
     conditions = {name: column for name, column in columns.items() if name in description.defaults}
     columns = columns | checked_columns(description, conditions, where)
     try:

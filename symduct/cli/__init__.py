@@ -18,7 +18,8 @@ COMMANDS = ("list", "show", "new", "check", "run", "sweep", "fit", "generate", "
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 when done, 1 if the check or the solve failed, 2 for bad input."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    # Here `list` is the command's module, once that has been imported.
+    words = [*(sys.argv[1:] if arguments is None else arguments)]
     options = words[: words.index("--")] if "--" in words else words
     as_json = "--json" in options and "--help" not in options and "-h" not in options
     if len(words) > 1 and words[0] == "--json":
@@ -27,15 +28,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if words[:1] == ["--version"]:
             print_json({"version": __version__}) if as_json else say(f"symduct {__version__}")
         else:
-            words = _with_plot_file(words)
-            code = _application(words)(words or ["--help"], prog_name="symduct", standalone_mode=False)
+            given = [*_with_plot_file(words)] or ["--help"]
+            code = _application(words)(given, prog_name="symduct", standalone_mode=False)
             if code == 130:
                 raise KeyboardInterrupt
             outcome.code = code if isinstance(code, int) else 0
     return outcome.code
 
 
-def _with_plot_file(words: list[str]) -> list[str]:
+def _with_plot_file(words: Sequence[str]) -> Sequence[str]:
     """A --plot with no file after it draws MODEL.png. Typer has no option whose value may be left out."""
     if "--plot" not in words[1:]:
         return words
@@ -46,7 +47,7 @@ def _with_plot_file(words: list[str]) -> list[str]:
     return [*words[:after], f"{stem}.png", *words[after:]]
 
 
-def _application(words: list[str]) -> typer.Typer:
+def _application(words: Sequence[str]) -> typer.Typer:
     """Only the command that is asked for is imported, which keeps start-up short."""
     app = typer.Typer(
         add_completion=False,

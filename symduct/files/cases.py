@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tomllib
+import warnings
 from typing import Any
 
 from symduct.files.headers import split_header
@@ -26,6 +27,8 @@ def read_case(path: str | os.PathLike[str], description: Description) -> dict[st
     """The values that the file sets, checked and in SI."""
     text = decode(read_bytes(path, MAX_CASE_BYTES), path)
     entries = _entries(_parse(text, path), description, path)
+    if not entries:
+        warnings.warn(f"{path} sets no parameter.", stacklevel=2)
     marks = survey((value for _, value in entries if isinstance(value, str)), "")
     values: dict[str, float] = {}
     for key, value in entries:

@@ -50,7 +50,7 @@ def read_header(cell: str, units: Mapping[str, str], others: Collection[str] = (
     name, unit = split_header(cell, units)
     if name in others and name not in units:
         return [], unit
-    if found := lookalikes(name, units):
+    if found := lookalikes(name, units) or lookalikes(name.replace(" ", "_"), units):
         return found, unit
     # "x / m", "x in m" and "x m" count only if the rest is a unit of the right kind.
     loose = _LOOSE.fullmatch(plain(cell)[:300])

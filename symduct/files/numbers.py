@@ -20,6 +20,11 @@ _QUANTITY = re.compile(
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
+_COMMON_UNITS = (
+    "m mm cm um µm nm km in ft s ms min h g kg Pa kPa hPa bar mbar psi atm K degC degF C F deg rad "
+    "J kJ W kW N kN L mol kmol Hz cP"
+)
+_USUAL = {unit.casefold(): unit for unit in _COMMON_UNITS.split()}
 
 
 def plain(text: str) -> str:
@@ -88,23 +93,39 @@ def _groups(digits: str, mark: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def conversion(written: str, expected: str) -> tuple[float, float]:
-    """The factor and the offset from a unit to SI. Refuses one that is not of the expected kind."""
+    """The factor and the offset from a unit to SI. Refuses one that is not of the expected kind.
+
+    A unit that does not fit as written, such as KPA, is tried in its usual letter case.
+    """
     if (
         written == ""
-        or written == expected
-        and _is_base(expected)
+        or (written == expected and _is_base(expected))
         or (written in ("-", "1") and not expected)
     ):
         return 1.0, 0.0
+    spelt = _spelt_for_pint(written)
+    try:
+        return _by_pint(spelt, expected)
+    except InputError as error:
+        if re.search(r"\b(MPA|mpa|Mpa|mPA)\b", written):
+            raise InputError(f"{written!r} could be in MPa or in mPa. Write it as one of those.") from None
+        usual = re.sub(r"[^\W\d_]+", lambda word: _USUAL.get(word[0].casefold(), word[0]), spelt)
+        try:
+            return _by_pint(_spelt_for_pint(usual), expected)
+        except InputError:
+            raise error from None
+
+
+def _by_pint(written: str, expected: str) -> tuple[float, float]:
     from symduct.models.language.quantities import parse_unit
 
     try:
-        unit, wanted = parse_unit(_spelt_for_pint(written)), parse_unit(expected)
+        unit, wanted = parse_unit(written), parse_unit(expected)
     except ValueError as error:
         raise InputError(str(error)) from None
     if unit.dimension != wanted.dimension:
         kind = f"a value in {wanted.dimension}" if not wanted.dimension.dimensionless else "a pure number"
-        raise InputError(f"Expected {kind}, but got one in {written}.")
+        raise InputError(f"Expected {kind}, but got one in {written!r}.")
     return unit.factor, 0.0 if expected.startswith(("delta_", "Δ")) else unit.offset
 
 
@@ -115,6 +136,7 @@ def _is_base(unit: str) -> bool:
 def _spelt_for_pint(unit: str) -> str:
     """Tables often have m3 for m^3, and an ordinal or a ring for the degree sign."""
     unit = unit.replace("º", "°").replace("˚", "°").replace("℃", "°C").replace("° ", "°")
+    unit = re.sub(r"\bdeg(?:rees?)?\.? ([CF])\b", r"deg\1", unit, flags=re.IGNORECASE)
     return re.sub(r"\b([cdkmuµμ]?m|s|ft|in|K|kg)(-?[1-4])\b(?![.^])", r"\1^\2", unit)
 
 
