@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+
+import sympy as sp
 
 from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.refusal import refuse, require_model
 from symduct.models.analyses.report import Report
 from symduct.models.analyses.structure import structure_findings
 from symduct.models.analyses.units import unit_findings
@@ -14,7 +16,6 @@ from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
 
 _SEVERITIES = ("error", "warning", "info")
-_ERRORS_SHOWN = 20
 
 
 def check(model: Model) -> Report:
@@ -49,22 +50,6 @@ def require_sound(model: Model) -> None:
     refuse(f"{model.name} cannot be solved", findings)
 
 
-def require_model(model: object) -> None:
-    if not isinstance(model, Model):
-        raise ModelError(
-            f"Expected a Model, but got {model!r}. symduct.load reads one from a name or a path."
-        )
-
-
-def refuse(headline: str, findings: Iterable[Finding]) -> None:
-    """Raise `ModelError` with the errors among these, if there are any."""
-    errors = [str(finding) for finding in dict.fromkeys(findings) if finding.severity == "error"]
-    if len(errors) > _ERRORS_SHOWN:
-        errors[_ERRORS_SHOWN:] = [f"and {len(errors) - _ERRORS_SHOWN} more, which check lists."]
-    if errors:
-        raise ModelError("\n  ".join([f"{headline}:", *errors]))
-
-
 def _parts(model: Model) -> list[tuple[str, Model]]:
     """Each ordinary model, under its label if it is an element of a chain."""
     if not isinstance(model, Chain):
@@ -74,13 +59,28 @@ def _parts(model: Model) -> list[tuple[str, Model]]:
 
 def _examine(model: Model) -> Report:
     # Imported here so that a plain run, which needs only `require_sound`, does not pay for them.
+    from symduct.models.analyses.claims import claim_findings, judge_claims
     from symduct.models.analyses.singularities import singularities
 
     structural, units = structure_findings(model), unit_findings(model)
     if any(finding.severity == "error" for finding in structural):
         return Report(model.name, [*structural, *units])
-    conditions = [singularity.text for singularity in singularities(model)]
-    return Report(model.name, [*structural, *units], conditions)
+    judgements = judge_claims(model)
+    groups, unscalable = _groups(model)
+    findings = [*structural, *units, *claim_findings(judgements), *unscalable]
+    return Report(model.name, findings, [s.text for s in singularities(model)], judgements, groups)
+
+
+def _groups(model: Model) -> tuple[dict[str, sp.Expr], list[Finding]]:
+    """There are none to give where units do not fit, or for the links between a chain's elements."""
+    from symduct.models.analyses.scaling import scale
+
+    if not model.unknowns or any(f.severity == "error" for f in unit_findings(model, claims=False)):
+        return {}, []
+    try:
+        return scale(model, {}).groups, []
+    except ModelError as error:
+        return {}, [Finding("warning", "scaling", model.name, str(error))]
 
 
 def _labelled(label: str, report: Report) -> Report:

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from symduct.models.analyses.check import refuse, require_model
+from symduct.models.analyses.refusal import refuse, require_model
 from symduct.models.analyses.scaling_model import scaled_model
 from symduct.models.analyses.scaling_rules import Splitter
 from symduct.models.analyses.scaling_scales import Scales

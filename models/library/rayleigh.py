@@ -24,6 +24,8 @@ A = model.define("A", sp.pi * D**2 / 4, doc="cross-section")
 rho = model.define("rho", P / (R * T), doc="density")
 M = model.define("M", U / sp.sqrt(gamma * R * T), doc="Mach number")
 H = model.define("H", gamma * R * T / (gamma - 1) + U**2 / 2, doc="total enthalpy")
+T_t = model.define("T_t", T * (1 + (gamma - 1) * M**2 / 2), doc="total temperature")
+model.define("P_t", P * (T_t / T) ** (gamma / (gamma - 1)), doc="total pressure")
 
 model.equation("mass", sp.Eq((rho * U).diff(x), 0), source="continuity, constant area")
 model.equation("momentum", sp.Eq(rho * U * U.diff(x), -P.diff(x)), source="no wall friction")
