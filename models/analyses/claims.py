@@ -1,0 +1,265 @@
+"""Judges whether each claim follows from the model's equations, definitions and initial values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import sympy as sp
+
+from symduct.models.analyses.consequences import Consequences, Overdetermined
+from symduct.models.analyses.deadline import within
+from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.jets import Jets
+from symduct.models.analyses.proofs import remainder, residual_term, simplifies_to_zero
+from symduct.models.analyses.trials import Trial, Trials
+from symduct.models.language.display import text
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+from symduct.models.language.records import Equation
+
+Verdict = Literal["proved", "holds numerically", "refuted", "undecided"]
+SYMBOLIC_SECONDS = 4.0
+CLAIM_SECONDS = 30.0
+_POINTS, _COSTLY_POINTS, _FEWEST_POINTS = 32, 12, 8
+_DEEPEST = 4
+_JUMPING = (
+    sp.Piecewise,
+    sp.Abs,
+    sp.sign,
+    sp.Heaviside,
+    sp.floor,
+    sp.ceiling,
+    sp.Mod,
+    sp.frac,
+    sp.atan,
+    sp.atan2,
+)
+_LONGEST_TEXT = 400
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """For a refuted claim, `residual` is its left side less its right, given the equations.
+
+    `counterexample` has the SI value of everything that the claim depends on. `evidence` is
+    `detail` without the residual.
+    """
+
+    verdict: Verdict
+    evidence: str
+    residual: sp.Expr | None = None
+    counterexample: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def detail(self) -> str:
+        if self.residual is None:
+            return self.evidence
+        term = text(self.residual)
+        term = term if len(term) <= _LONGEST_TEXT else f"{term[:_LONGEST_TEXT]} ..."
+        return f"The left side less the right is {term}. {self.evidence}"
+
+
+def judge_claims(model: Model) -> dict[str, Judgement]:
+    """A verdict on every claim. One that cannot be judged, or not in time, is undecided."""
+    shared: dict[object, Consequences] = {}
+
+    def judged(claim: Equation) -> Judgement:
+        limit = frozenset(claim.when.items())
+        # It goes back only after a clean finish: an interruption may leave it half updated.
+        consequences = shared.pop(limit, None) or Consequences(Jets(model, claim.when))
+        judgement = _Judge(consequences, claim).judgement()
+        shared[limit] = consequences
+        return judgement
+
+    def in_time(claim: Equation) -> Judgement:
+        try:
+            late = Judgement("undecided", f"No verdict within {CLAIM_SECONDS:g} s.")
+            return within(CLAIM_SECONDS, lambda: judged(claim)) or late
+        except (ModelError, NotImplementedError, RecursionError) as error:
+            return Judgement("undecided", f"It cannot be evaluated. {error}")
+
+    return {name: in_time(claim) for name, claim in model.claims.items()}
+
+
+def claim_findings(judgements: Mapping[str, Judgement]) -> list[Finding]:
+    """An error for each refuted claim, and a warning for each undecided one."""
+    return [
+        Finding(
+            "error" if j.verdict == "refuted" else "warning",
+            "claim",
+            name,
+            f"{j.verdict.title()}. {j.detail}",
+        )
+        for name, j in judgements.items()
+        if j.verdict in ("refuted", "undecided")
+    ]
+
+
+class _Judge:
+    def __init__(self, consequences: Consequences, claim: Equation) -> None:
+        self.consequences, self.jets, self.claim = consequences, consequences.jets, claim
+        self.root = self.jets.node(claim.residual)
+        self.system = consequences.system([self.root])
+        self.trials = Trials(self.jets, self.system, self.root)
+
+    def judgement(self) -> Judgement:
+        """Numbers come first: they refute quickly, and they show that a proof divides by no zero."""
+        first = self.trials.run(3)
+        if not first:
+            first = self.trials.run(_FEWEST_POINTS, 12) or self.trials.run(_FEWEST_POINTS, flip=True)
+        if not first:
+            return Judgement("undecided", "No point was found where it is defined and the equations hold.")
+        if not first[-1].vanishes:
+            return self._failing(first)
+        left = remainder(self.jets, self.system, self.root, SYMBOLIC_SECONDS)
+        return Judgement("proved", self._how()) if left == 0 else self._numerically(left)
+
+    def _how(self) -> str:
+        return f"It reduces to zero by the {'equations and ' if self.system.groups else ''}definitions."
+
+    def _numerically(self, left: sp.Expr | None) -> Judgement:
+        trials = self.trials.run(_COSTLY_POINTS if self.trials.costly else _POINTS)
+        if all(trial.vanishes for trial in trials):
+            trials += self.trials.beside_switches([trial.point for trial in trials])
+        if left is not None and not self.trials.costly and all(trial.vanishes for trial in trials):
+            # With the large terms cancelled exactly, one that is too small to be seen beside them shows.
+            rest = self.jets.anonymous(left)
+            alone = Trials(self.jets, self.consequences.system([rest, self.root]), rest).run(4)
+            if alone and not alone[-1].vanishes:
+                return self._refuted(alone[-1], "It fails, though by very little,")
+        if not all(trial.vanishes for trial in trials):
+            return self._failing(trials)
+        flipped = self.trials.run(3 if self.trials.costly else _POINTS // 2, 100, flip=True)
+        if flipped and not flipped[-1].vanishes:
+            advice = "If those signs cannot occur, say so with bounds or a required validity."
+            where = self._place(flipped[-1], signs=True)
+            return Judgement(
+                "undecided", f"It holds with the signs of the defaults, but not at {where}. {advice}"
+            )
+        if left is not None and simplifies_to_zero(self.jets, left, SYMBOLIC_SECONDS / 2):
+            return Judgement("proved", self._how())
+        if len(trials) < _FEWEST_POINTS:
+            return Judgement(
+                "undecided", f"It holds at {len(trials)} points, but is undefined at most others."
+            )
+        count = len(trials) + len(flipped)
+        return Judgement("holds numerically", f"At {count} seeded points, in {self.trials.digits} digits.")
+
+    def _failing(self, trials: list[Trial]) -> Judgement:
+        """It fails at some state. It may still hold at those that the initial values lead to."""
+        failed, jets = trials[-1], self.jets
+        if any(jets.jets[s][0] in jets.opaque for s in self.system.free if s in jets.jets):
+            return Judgement(
+                "undecided", "It depends on values at other places, such as an integral of an unknown."
+            )
+        if not self.consequences.unknowns_in(self.root):
+            return self._refuted(failed)
+        start = self.trials.run(3, start=True)
+        if start and not start[-1].vanishes:
+            if start[-1].point.draw.defaults or not self._is_local():
+                return self._refuted(start[-1], "It fails at the start,")
+            return self._refuted(failed)
+        # One that holds at some states and fails at others is no statement about one solution.
+        if not start or any(not trial.point.draw.defaults for trial in trials[:-1]):
+            return self._refuted(failed)
+        return self._along_solutions(failed)
+
+    def _along_solutions(self, failed: Trial) -> Judgement:
+        """It holds at the start. If some derivative of it vanishes wherever the lower ones do, it stays so."""
+        jets, zeros = self.jets, [self.root]
+        is_field = jets.model.space_axis is not None
+        for order in range(1, _DEEPEST + 1):
+            rate = jets.derivative(self.root, (order, 0))
+            trials = Trials(jets, self.consequences.system([rate]), rate)
+            start = trials.run(3, start=True)
+            if start and not start[-1].vanishes:
+                return self._refuted(
+                    failed, f"It holds at the start, but its derivative of order {order} does not. It fails"
+                )
+            if order == 1 and (kept := self._conserved(trials)):
+                return kept
+            if is_field:
+                break
+            if (judgement := self._invariant(rate, zeros, failed)) is not None:
+                return judgement
+            if not start:
+                break
+            zeros.append(rate)
+        if is_field and self._is_local():
+            return self._refuted(failed)
+        return Judgement("undecided", "It holds at the start, but does not follow from the equations alone.")
+
+    def _conserved(self, trials: Trials) -> Judgement | None:
+        """A conservation law in integrated form: its derivative vanishes at every state."""
+        if self._may_jump([self.root]) or not self._everywhere(trials):
+            return None
+        return self._from_start("its derivative vanishes by the equations")
+
+    def _invariant(self, rate: sp.Symbol, zeros: list[sp.Symbol], failed: Trial) -> Judgement | None:
+        for turn in range(3):
+            try:
+                trials = Trials(self.jets, self.consequences.system([rate], zeros, turn), rate)
+            except Overdetermined:
+                return self._refuted(failed, "No solution keeps to it beyond the start. It fails")
+            if len(found := trials.run(_FEWEST_POINTS)) and not found[-1].vanishes:
+                return None
+            if len(found) == _FEWEST_POINTS:
+                holds = not self._may_jump(zeros) and self._everywhere(trials)
+                return self._from_start("the equations keep it so") if holds else None
+        return None
+
+    def _may_jump(self, roots: list[sp.Symbol]) -> bool:
+        """A jump would not show in their derivatives."""
+        nodes = (s for s in self.consequences.system(roots).steps if isinstance(s, sp.Symbol))
+        return any(self.jets.varies(s) and self.jets.bodies[s].has(*_JUMPING) for s in nodes)
+
+    def _is_local(self) -> bool:
+        """Whether it is a law in differential form, and no statement about one solution."""
+        return any(any(self.jets.jets[s][1]) for s in self.consequences.unknowns_in(self.root))
+
+    def _everywhere(self, trials: Trials) -> bool:
+        found = trials.run(_POINTS // 2)
+        if not found or not found[-1].vanishes:
+            return False
+        found += trials.beside_switches([trial.point for trial in found])
+        found += trials.run(_FEWEST_POINTS, 100, flip=True)
+        return len(found) >= _FEWEST_POINTS and all(trial.vanishes for trial in found)
+
+    def _from_start(self, reason: str) -> Judgement | None:
+        start = self.trials.run(_POINTS // 2, start=True)
+        start += self.trials.run(_FEWEST_POINTS, 100, start=True, flip=True) if start[-1].vanishes else []
+        if len(start) < _FEWEST_POINTS or not all(trial.vanishes for trial in start):
+            return None
+        return Judgement(
+            "holds numerically", f"It holds at the start for {len(start)} seeded cases, and {reason}."
+        )
+
+    def _refuted(self, trial: Trial, opening: str = "It fails") -> Judgement:
+        point = trial.point
+        values = {self.jets.label(s): float(point[s]) for s in self._inputs() if s not in self.jets.rounded}
+        left, right = (f"{float(point.of(side)):.6g}" for side in (self.claim.lhs, self.claim.rhs))
+        sides = f"{left} against {right}" if left != right else f"both sides are {left} to six digits"
+        evidence = f"{opening} at {self._place(trial)}: {sides}."
+        term = residual_term(self.consequences, self.system, self.root, SYMBOLIC_SECONDS)
+        return Judgement("refuted", evidence, term, values)
+
+    def _inputs(self) -> list[sp.Symbol]:
+        solved = [v for group in self.system.groups for v in group.variables]
+        return [*self.system.free, *(v for v in solved if v in self.consequences.unknowns_in(self.root))]
+
+    def _place(self, trial: Trial, signs: bool = False) -> str:
+        """The state, and the parameters that differ from their defaults."""
+        point, parameters = trial.point, self.jets.model.parameters
+        shown, defaults = [], False
+        for symbol in (s for s in self.system.free if s not in self.jets.rounded):
+            parameter = None if symbol in self.jets.jets else parameters.get(symbol.name)
+            if parameter is not None and point[symbol] == parameter.value:
+                defaults = True
+            elif not signs or point[symbol] < 0 or (parameter is not None and parameter.value < 0):
+                shown.append(f"{self.jets.label(symbol)} = {float(point[symbol]):.6g}")
+        state = ", ".join(sorted(shown))
+        if signs or not defaults:
+            return state or "every point"
+        return f"{state} and the default parameters" if state else "the default parameters"

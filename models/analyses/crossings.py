@@ -1,0 +1,81 @@
+"""Finds where an expression changes sign, by moving one input of a point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symduct.models.analyses.points import Point
+from symduct.models.analyses.precise import Number
+
+_FACTORS = (1.01, 1.1, 1.3, 2, 4, 10, 100, 1e4, 1e7, 1e12)
+_STRETCHES = 24
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The node `gap` is negative at `below` and not at `above`, which differ only in the input `moved`."""
+
+    gap: sp.Symbol
+    moved: sp.Symbol
+    below: Point
+    above: Point
+
+    def narrowed(self, halvings: int) -> Crossing:
+        below, above = self.below, self.above
+        for _ in range(halvings):
+            middle = below.with_inputs({self.moved: (below[self.moved] + above[self.moved]) / 2})
+            below, above = (middle, above) if middle[self.gap] < 0 else (below, middle)
+        return Crossing(self.gap, self.moved, below, above)
+
+    def widened(self) -> Crossing:
+        """Three times as wide, so that neither point lies on the switch itself."""
+        low, high = self.below[self.moved], self.above[self.moved]
+        below, above = (self.below.with_inputs({self.moved: v}) for v in (2 * low - high, 2 * high - low))
+        return Crossing(self.gap, self.moved, below, above)
+
+
+def crossing(point: Point, gap: sp.Symbol, inputs: list[sp.Symbol]) -> Crossing | None:
+    """By the first of the inputs that can bring one about. Parameters stay within their bounds."""
+    if not point.arithmetic.finite(point[gap]):
+        return None
+    depends = set(point.jets.leaves(gap))
+    for moved in (symbol for symbol in inputs if symbol in depends):
+        for values in _walks(point, moved):
+            before = point
+            for value in values:
+                after = point.with_inputs({moved: value})
+                if not point.arithmetic.finite(after[gap]):
+                    break
+                if (after[gap] < 0) != (before[gap] < 0):
+                    return Crossing(gap, moved, *((after, before) if after[gap] < 0 else (before, after)))
+                before = after
+    return None
+
+
+def movable(point: Point, inputs: list[sp.Symbol]) -> list[sp.Symbol]:
+    """The state first, then the coordinates, then the parameters."""
+    jets = point.jets
+    real = [symbol for symbol in inputs if symbol not in jets.rounded]
+    return sorted(real, key=lambda s: (s not in jets.jets, s not in jets.model.coordinates))
+
+
+def _walks(point: Point, moved: sp.Symbol) -> Iterator[list[Number]]:
+    """Values that lead away from the present one: up, down, and then through zero."""
+    model, here, mp = point.jets.model, point[moved], point.arithmetic.mp
+    for axis in (model.axis, model.space_axis):
+        if axis is not None and axis.symbol == moved:
+            for end in (point.of(axis.end), point.of(axis.start)):
+                reach = [here + (end - here) * k / _STRETCHES for k in range(1, _STRETCHES + 1)]
+                yield reach if mp.isfinite(end) else [here + mp.sign(end) * f for f in _FACTORS]
+            return
+    size = here or point.size(moved)
+    parameter = None if moved in point.jets.jets else model.parameters.get(moved.name)
+    low, high = parameter.bounds if parameter else (None, None)
+    low, high = mp.mpf(-mp.inf if low is None else low), mp.mpf(mp.inf if high is None else high)
+    smaller = [size / f for f in _FACTORS]
+    beyond = [-value for value in (*reversed(smaller), *(size * f for f in _FACTORS))]
+    for values in ([size * f for f in _FACTORS], smaller + beyond):
+        yield list(dict.fromkeys(min(max(value, low), high) for value in values))

@@ -1,0 +1,41 @@
+"""Gives up on a symbolic computation that takes too long, in any thread and on any platform."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+# SymPy has a few bare `except` clauses, so the interruption is repeated until it gets through.
+_REPEAT = 0.05
+
+
+def within(seconds: float, work: Callable[[], T]) -> T | None:
+    """What `work` returns, or None if it has not finished in time. Limits may be nested."""
+
+    class Expired(BaseException):
+        """A class for each call, so that an inner limit does not catch an outer one's."""
+
+    thread, done, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+
+    def watch() -> None:
+        wait = seconds
+        while not done.wait(wait):
+            with lock:
+                if not done.is_set():
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
+            wait = _REPEAT
+
+    result = None
+    try:
+        try:
+            threading.Thread(target=watch, daemon=True).start()
+            result = work()
+        finally:
+            with lock:
+                done.set()
+    except Expired:
+        done.set()
+    return result

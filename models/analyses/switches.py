@@ -1,0 +1,112 @@
+"""What happens where a Piecewise changes branch: a jump, or a gap that no branch covers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from symduct.models.analyses.crossings import Crossing, crossing, movable
+from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.jets import Jets
+from symduct.models.analyses.points import Point
+from symduct.models.analyses.precise import Number
+from symduct.models.language.display import text
+
+# Below this, branches meet as well as literals in double precision let them.
+_SMALLEST_JUMP = 1e-10
+_HALVINGS = 32
+
+
+class Switches:
+    """Each switch is reached from one of the points, by moving a single unknown, coordinate or parameter."""
+
+    def __init__(self, jets: Jets, points: list[Point]) -> None:
+        self.jets, self.points = jets, points
+        self._found: dict[sp.Symbol, list[Crossing]] = {}
+
+    def findings(self, where: str, expression: sp.Expr) -> Iterator[Finding]:
+        """A jump is that of the whole expression, so one that its factors cancel is none."""
+        choices = [p for p in sorted(expression.atoms(sp.Piecewise), key=str) if self._is_free(p, expression)]
+        relations = [
+            r for p in choices for piece in p.args for r in sorted(piece.cond.atoms(Relational), key=str)
+        ]
+        edges = dict.fromkeys(_edge(r) for r in relations if r.rel_op not in ("==", "!="))
+        for edge in edges:
+            for switch in self._crossings(edge, expression):
+                gaps = list(self._gaps(where, choices, edge, switch[-1]))
+                if found := gaps or list(self._jump(where, expression, edge, *switch)):
+                    yield from found
+                    break
+        for choice in choices:
+            if not any(self._covered(choice, point) for point in self.points):
+                yield Finding("warning", "gap", where, "No branch applies near the default values.")
+
+    @staticmethod
+    def _is_free(choice: sp.Piecewise, expression: sp.Expr) -> bool:
+        return choice.free_symbols <= expression.free_symbols
+
+    def _crossings(self, edge: sp.Eq, expression: sp.Expr) -> Iterator[tuple[Crossing, Crossing]]:
+        """The switch, bracketed closely and then far more closely."""
+        gap = self.jets.node(edge.lhs - edge.rhs)
+        if gap not in self._found:
+            inputs = movable(self.points[0], self.jets.leaves(gap))
+            found = next(filter(None, (crossing(point, gap, inputs) for point in self.points)), None)
+            close = found and found.narrowed(_HALVINGS)
+            self._found[gap] = [close, close.narrowed(_HALVINGS)] if close else []
+        if self._found[gap]:
+            close, closer = self._found[gap]
+            yield close.widened(), closer.widened()
+
+    def _jump(
+        self, where: str, expression: sp.Expr, edge: sp.Eq, close: Crossing, closer: Crossing
+    ) -> Iterator[Finding]:
+        terms = [term for term in sp.Add.make_args(expression) if term.has(sp.Piecewise)]
+        whole = expression if where in self.jets.model.definitions else sp.Add(*terms)
+        below, above = closer.below.of(whole), closer.above.of(whole)
+        if not closer.below.arithmetic.finite(below, above):
+            return
+        size, before = abs(above - below), abs(close.above.of(whole) - close.below.of(whole))
+        if size > _SMALLEST_JUMP * max(abs(below), abs(above)) and size > before / 2:
+            subject = where if whole is expression and where in self.jets.model.definitions else "A term"
+            message = f"{subject} jumps {_amount(below, above)} at {text(edge)}."
+            yield Finding("warning", "jump", where, message)
+
+    def _gaps(
+        self, where: str, choices: list[sp.Piecewise], edge: sp.Eq, switch: Crossing
+    ) -> Iterator[Finding]:
+        for choice in choices:
+            on_edge = [r for piece in choice.args for r in piece.cond.atoms(Relational) if _edge(r) == edge]
+            if choice.args[-1].cond is sp.true or not on_edge:
+                continue
+            exactly = {relation: relation.func(0, 0) for relation in on_edge}
+            if not self._covered(choice, switch.below):
+                side = f"just below {text(edge)}"
+            elif not self._covered(choice, switch.above):
+                side = f"just above {text(edge)}"
+            elif not self._covered(choice, switch.below, exactly):
+                side = f"at exactly {text(edge)}"
+            else:
+                continue
+            yield Finding("warning", "gap", where, f"No branch applies {side}. A run fails there.")
+
+    @staticmethod
+    def _covered(choice: sp.Piecewise, point: Point, truths: dict[sp.Basic, sp.Basic] | None = None) -> bool:
+        conditions = [piece.cond.xreplace(truths or {}) for piece in choice.args]
+        return any(point.of(sp.Piecewise((1, condition), (0, True))) != 0 for condition in conditions)
+
+
+def _edge(relation: Relational) -> sp.Eq:
+    """Where the relation changes, the same however it is written round."""
+    canonical = relation.canonical
+    return sp.Eq(canonical.lhs, canonical.rhs, evaluate=False)
+
+
+def _amount(below: Number, above: Number) -> str:
+    """The size is relative to the value below the switch."""
+    scale = max(abs(below), abs(above))
+    low, high = (0.0 if abs(value) < _SMALLEST_JUMP * scale else float(value) for value in (below, above))
+    share = 100 * abs(high - low) / abs(low) if low else None
+    size = "" if share is None else f"by {share:.1f} % " if share >= 1 else f"by {share:.2g} % "
+    return f"{size}from {low:.6g} to {high:.6g}"

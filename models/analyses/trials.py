@@ -1,0 +1,123 @@
+"""Tests whether an expression vanishes at seeded points where the equations hold."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from symduct.models.analyses.consequences import System
+from symduct.models.analyses.crossings import crossing, movable
+from symduct.models.analyses.jets import Jets
+from symduct.models.analyses.points import Draw, Point
+from symduct.models.analyses.precise import Arithmetic, Number
+
+DIGITS = 40
+QUADRATURE_DIGITS = 18
+# A long literal, such as 1 / 3.7 worked out by Python, is trusted to this much of its value.
+_ROUNDING = 1e-14
+_SPREADS = (0.2, 0.02, 0.7, 0.3, 1.5, 0.1, 3, 7)
+_TRIES = 4
+
+
+@dataclass(frozen=True)
+class Trial:
+    point: Point
+    vanishes: bool
+
+
+def draws(count: int, first: int = 0, *, flip: bool = False, start: bool = False) -> Iterator[Draw]:
+    """The first keeps the default parameters. Later ones stray from them by up to a factor of a thousand."""
+    for seed in range(first, first + count):
+        yield Draw(seed, _SPREADS[seed % len(_SPREADS)], defaults=seed == 0, start=start, flip=flip)
+
+
+class Trials:
+    """A value counts as zero if more digits make it shrink, or if a literal's rounding accounts for it."""
+
+    def __init__(self, jets: Jets, system: System, root: sp.Symbol) -> None:
+        self.jets, self.system, self.root = jets, system, root
+        self.nodes = [step for step in system.steps if isinstance(step, sp.Symbol)]
+        self.costly = any(jets.bodies[node].has(sp.Integral) for node in self.nodes)
+        self.digits = QUADRATURE_DIGITS if self.costly else DIGITS
+        self._arithmetic = jets.arithmetic(self.digits)
+
+    def run(self, wanted: int, first: int = 0, *, flip: bool = False, start: bool = False) -> list[Trial]:
+        """Trials at so many points, or as many as can be found, up to the first that fails."""
+        found = draws(wanted * _TRIES, first, flip=flip, start=start)
+        return self._until_failure((Point(self.jets, self._arithmetic, draw) for draw in found), wanted)
+
+    def beside_switches(self, points: list[Point]) -> list[Trial]:
+        """Trials on both sides of every switch, so that no branch is missed for being narrow."""
+        gaps = dict.fromkeys(gap for node in self.nodes for gap in self.jets.gaps(node))
+        free = set(self.system.free)
+
+        def beside() -> Iterator[Point]:
+            for gap in (gap for gap in gaps if free.issuperset(self.jets.leaves(gap))):
+                found = (crossing(point, gap, movable(point, list(self.system.free))) for point in points[:3])
+                for switch in [switch for switch in found if switch][: 1 if self.costly else 2]:
+                    close = switch.narrowed(36).widened()
+                    yield from (close.below, close.above)
+
+        return self._until_failure(beside(), 4 * len(gaps) + 1)
+
+    def at(self, drawn: Point) -> Trial | None:
+        """None where the expression is undefined, or where its value cannot be trusted."""
+        point = drawn.solved(self.system) if drawn.admitted() else None
+        if point is None or not self._arithmetic.finite(point[self.root]):
+            return None
+        value = abs(point[self.root])
+        if value <= self.scale(point) * 10.0 ** (3 - self.digits):
+            return Trial(point, True)
+        finer = self._again(point, self._finer, 0)
+        if not self._finer.finite(finer):
+            return None
+        if abs(finer) <= value * 1e-5 or self._is_rounding(point, finer):
+            return Trial(point, True)
+        return Trial(point, False) if abs(finer - point[self.root]) < value * 0.01 else None
+
+    def scale(self, point: Point) -> Number:
+        """The size of the expression's terms."""
+        terms = sp.Add.make_args(self.jets.bodies[self.root])
+        if self.costly:
+            return max(
+                (abs(point.arithmetic.value(t, point)) for t in terms if not t.has(sp.Integral)), default=0
+            )
+        return max(abs(point.arithmetic.value(term, point)) for term in terms)
+
+    @cached_property
+    def _finer(self) -> Arithmetic:
+        return self.jets.arithmetic(self.digits + 14)
+
+    def _until_failure(self, points: Iterable[Point], wanted: int) -> list[Trial]:
+        trials: list[Trial] = []
+        for trial in filter(None, map(self.at, points)):
+            trials.append(trial)
+            if len(trials) == wanted or not trial.vanishes:
+                break
+        return trials
+
+    def _is_rounding(self, point: Point, value: Number) -> bool:
+        if not self.jets.rounded.keys() & set(self.system.free):
+            return False
+        return any(abs(self._again(point, self._finer, seed) - value) > abs(value) for seed in (1, 2))
+
+    def _again(self, point: Point, arithmetic: Arithmetic, shake: int) -> Number:
+        """The value at the same inputs in other arithmetic, perhaps with the long literals disturbed."""
+        chance, mp = random.Random(shake), arithmetic.mp
+        inputs = {s: mp.mpf(point[s]) for s in self.system.free}
+        inputs |= {v: mp.mpf(point[v]) for group in self.system.groups for v in group.variables}
+        for symbol in (s for s in self.system.free if shake and s in self.jets.rounded):
+            inputs[symbol] *= 1 + mp.mpf(_ROUNDING) * chance.uniform(0.5, 1) * chance.choice((1, -1))
+        if point.draw.start:
+            # The initial values are themselves computed, so they too need the further digits.
+            inputs = {
+                s: v
+                for s, v in inputs.items()
+                if s not in self.jets.jets and s != self.jets.model.coordinates[0]
+            }
+        again = Point(self.jets, arithmetic, point.draw, inputs).solved(self.system)
+        return mp.nan if again is None else again[self.root]
