@@ -1,8 +1,10 @@
 """Correlations to swap into a model. Each carries its source and its range of validity with it."""
 
 from symduct.models.closures.drag import (
+    cheng,
     clift_gauvin,
     drag_coefficient,
+    haider_levenspiel,
     hamed,
     putnam,
     schiller_naumann,
@@ -10,11 +12,12 @@ from symduct.models.closures.drag import (
     white,
 )
 from symduct.models.closures.friction import blasius, churchill, haaland, laminar, petukhov, swamee_jain
-from symduct.models.closures.nusselt import dittus_boelter, gnielinski, ranz_marshall, whitaker
+from symduct.models.closures.nusselt import dittus_boelter, gnielinski, ranz_marshall, sieder_tate, whitaker
 from symduct.models.closures.viscosity import einstein, krieger_dougherty, power_law, sutherland
 
 __all__ = [
     "blasius",
+    "cheng",
     "churchill",
     "clift_gauvin",
     "dittus_boelter",
@@ -22,6 +25,7 @@ __all__ = [
     "einstein",
     "gnielinski",
     "haaland",
+    "haider_levenspiel",
     "hamed",
     "krieger_dougherty",
     "laminar",
@@ -30,6 +34,7 @@ __all__ = [
     "putnam",
     "ranz_marshall",
     "schiller_naumann",
+    "sieder_tate",
     "stokes",
     "sutherland",
     "swamee_jain",

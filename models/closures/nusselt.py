@@ -9,6 +9,9 @@ def ranz_marshall(Re_p: sp.Expr, Pr: sp.Expr) -> Correlation:
     """A sphere: Nu = 2 + 0.6 Re_p^(1/2) Pr^(1/3).
 
     It was measured up to Re_p = 200. The range here, up to 70,000, is the one that Hamed's Eq. 6 gives it.
+
+    >>> print(f"{float(ranz_marshall(100, 0.71)):.4g}")
+    7.353
     """
     Nu = 2 + 0.6 * sp.sqrt(Re_p) * sp.cbrt(Pr)
     return Correlation(Nu, "Ranz-Marshall heat transfer", "Ranz and Marshall (1952)", (Re_p, None, 70_000))
@@ -18,6 +21,9 @@ def whitaker(Re_p: sp.Expr, Pr: sp.Expr, viscosity_ratio: sp.Expr = sp.S.One) ->
     """A sphere: Nu = 2 + (0.4 Re_p^(1/2) + 0.06 Re_p^(2/3)) Pr^0.4 (mu / mu_surface)^(1/4).
 
     For Re_p from 3.5 to 76,000 and Pr from 0.71 to 380.
+
+    >>> print(f"{float(whitaker(100, 0.71)):.4g}")
+    6.615
     """
     forced = 0.4 * sp.sqrt(Re_p) + 0.06 * Re_p ** sp.Rational(2, 3)
     Nu = 2 + forced * Pr**0.4 * viscosity_ratio ** sp.Rational(1, 4)
@@ -28,16 +34,33 @@ def dittus_boelter(Re: sp.Expr, Pr: sp.Expr, *, heating: bool = True) -> Correla
     """A pipe: Nu = 0.023 Re^0.8 Pr^n, with n = 0.4 when the fluid is heated and 0.3 when it is cooled.
 
     For Re from 10,000 and Pr from 0.6 to 160.
+
+    >>> print(f"{float(dittus_boelter(1e5, 1.2)):.4g}")
+    247.4
     """
     Nu = 0.023 * Re**0.8 * Pr ** (0.4 if heating else 0.3)
     ranges = (Re, 10_000, None), (Pr, 0.6, 160)
     return Correlation(Nu, "Dittus-Boelter heat transfer", "Dittus and Boelter (1930)", *ranges)
 
 
+def sieder_tate(Re: sp.Expr, Pr: sp.Expr, viscosity_ratio: sp.Expr = sp.S.One) -> Correlation:
+    """A pipe: Nu = 0.027 Re^0.8 Pr^(1/3) (mu / mu_wall)^0.14, for Re from 10,000 and Pr from 0.7 to 16,700.
+
+    >>> print(f"{float(sieder_tate(1e5, 1.2)):.4g}")
+    286.9
+    """
+    Nu = 0.027 * Re**0.8 * sp.cbrt(Pr) * viscosity_ratio**0.14
+    ranges = (Re, 10_000, None), (Pr, 0.7, 16_700)
+    return Correlation(Nu, "Sieder-Tate heat transfer", "Sieder and Tate (1936)", *ranges)
+
+
 def gnielinski(Re: sp.Expr, Pr: sp.Expr, f: sp.Expr) -> Correlation:
     """A pipe with Darcy factor f: Nu = (f/8) (Re - 1000) Pr / (1 + 12.7 sqrt(f/8) (Pr^(2/3) - 1)).
 
     For Re from 3000 to 5e6 and Pr from 0.5 to 2000.
+
+    >>> print(f"{float(gnielinski(1e5, 1.2, 0.0185)):.4g}")
+    254.6
     """
     Nu = f / 8 * (Re - 1000) * Pr / (1 + 12.7 * sp.sqrt(f / 8) * (Pr ** sp.Rational(2, 3) - 1))
     ranges = (Re, 3000, 5_000_000), (Pr, 0.5, 2000)
