@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import sympy as sp
 
 from symduct.models.analyses.refusal import refuse, require_model
-from symduct.models.analyses.scaling_model import scaled_model
+from symduct.models.analyses.scaling_model import TABLES, scaled_model
 from symduct.models.analyses.scaling_rules import Splitter
 from symduct.models.analyses.scaling_scales import Scales
 from symduct.models.analyses.structure import declaration_findings
@@ -21,6 +22,7 @@ from symduct.models.language.chain import Chain
 from symduct.models.language.display import latex, latex_name, text
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
+from symduct.models.language.records import Erratum
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +68,7 @@ def nondimensionalize(model: Model, scales: Mapping[Any, Any] | None = None) -> 
         f"{model.name} cannot be scaled", declaration_findings(model) or unit_findings(model, claims=False)
     )
     scaled = scale(model, {} if scales is None else scales)
-    _carry_errata(scaled.model, model, scales or {}, ())
+    scaled.model.errata = _PrintedForms(model, scales or {}, scaled.model).errata()
     return scaled
 
 
@@ -87,31 +89,37 @@ def scale(model: Model, given: Mapping[Any, Any]) -> Scaled:
     return Scaled(scaled, scales, groups, values)
 
 
-def _carry_errata(target: Model, original: Model, given: Mapping[Any, Any], undone: tuple[str, ...]) -> None:
-    """A correction is undone on the dimensional model, which is then scaled again."""
-    restore = partial(_as_printed, original, given, target.copy())
-    target.errata = {
-        name: dataclasses.replace(erratum, printed=partial(restore, (*undone, name)))
-        for name, erratum in original.errata.items()
-        if name not in undone
-    }
+class _PrintedForms:
+    """Undoes a scaled model's corrections on the dimensional model, which is then scaled again.
 
+    A printed form whose units do not fit cannot be scaled. It comes back dimensional, for `check` to show.
+    """
 
-def _as_printed(
-    original: Model, given: Mapping[Any, Any], before: Model, undone: tuple[str, ...], current: Model
-) -> Model:
-    """A printed form whose units do not fit cannot be scaled. It comes back dimensional, for check to show."""
-    tables = ("unknowns", "definitions", "equations", "boundaries", "events")
-    if any(getattr(current, table) != getattr(before, table) for table in tables):
-        raise ModelError("A scaled model that has been changed has no printed form. Call as_printed first.")
-    printed = original.as_printed(*undone)
-    try:
-        printed = nondimensionalize(printed, given).model
-    except ModelError:
-        printed = printed.copy()
-    printed.name = current.name
-    _carry_errata(printed, original, given, undone)
-    for name, parameter in current.parameters.items():
-        if parameter != before.parameters.get(name) and name in printed.parameters:
-            printed.parameters[name] = parameter
-    return printed
+    def __init__(self, original: Model, given: Mapping[Any, Any], scaled: Model) -> None:
+        self.original, self.given = original.copy(), given
+        self.forms: dict[frozenset[str], Model] = {frozenset(): scaled.copy()}
+
+    def errata(self, undone: frozenset[str] = frozenset()) -> dict[str, Erratum]:
+        kept = {name: erratum for name, erratum in self.original.errata.items() if name not in undone}
+        return {name: dataclasses.replace(e, printed=partial(self.undo, name)) for name, e in kept.items()}
+
+    def undo(self, name: str, current: Model) -> Model:
+        undone = frozenset(self.original.errata.keys() - current.errata.keys())
+        before = self._form(undone)
+        if any(getattr(current, table) != getattr(before, table) for table in TABLES):
+            raise ModelError(
+                "A scaled model that has been changed has no printed form. Call as_printed first."
+            )
+        printed = self._form(undone | {name}).copy(current.name)
+        printed.doc, printed.errata = current.doc, self.errata(undone | {name})
+        for key, parameter in current.parameters.items():
+            if parameter != before.parameters.get(key) and key in printed.parameters:
+                printed.parameters[key] = parameter
+        return printed
+
+    def _form(self, undone: frozenset[str]) -> Model:
+        if undone not in self.forms:
+            self.forms[undone] = self.original.as_printed(*(n for n in self.original.errata if n in undone))
+            with suppress(ModelError):
+                self.forms[undone] = nondimensionalize(self.forms[undone], self.given).model
+        return self.forms[undone]

@@ -72,7 +72,7 @@ class Groups:
         """Row reduction, with the constants that may be zero as the first pivots and the scales as the last."""
         rows = [powers(ratio) for ratio in ratios]
         constants, scaling = self.magnitudes.constants, self.magnitudes.scaling
-        order = sorted(list(constants)[::-1], key=lambda s: (constants[s].value != 0, s in scaling))
+        order = sorted(constants, key=lambda s: (constants[s].value != 0, s in scaling, -s.dummy_index))
         column = {symbol: index for index, symbol in enumerate(order)}
         entries = {(i, column[s]): power for i, row in enumerate(rows) for s, power in row.items()}
         reduced, pivots = sp.SparseMatrix(len(rows), len(order), entries).rref()

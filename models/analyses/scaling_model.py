@@ -16,7 +16,7 @@ from symduct.models.language.model import Model
 from symduct.models.language.quantities import Unit
 from symduct.models.language.records import Axis, Equation, Range, Unknown
 
-_TABLES = ("unknowns", "definitions", "equations", "boundaries", "events")
+TABLES = ("unknowns", "definitions", "equations", "boundaries", "events")
 
 
 def scaled_model(splitter: Splitter, scales: Scales) -> tuple[Model, Groups]:
@@ -28,7 +28,7 @@ def scaled_model(splitter: Splitter, scales: Scales) -> tuple[Model, Groups]:
     scaled.axis, scaled.space_axis = (
         axis and extras.hinted(_mapped(axis, groups.rewrite)) for axis in (scaled.axis, scaled.space_axis)
     )
-    for table in _TABLES:
+    for table in TABLES:
         records = getattr(scaled, table)
         records.update({name: _mapped(record, groups.rewrite) for name, record in records.items()})
     scaled.unknowns = {name: extras.hinted(unknown) for name, unknown in scaled.unknowns.items()}
@@ -101,7 +101,7 @@ def _mapped(record: Any, change: Callable[[sp.Expr], sp.Expr]) -> Any:
 def _declare_parameters(scaled: Model, model: Model, groups: Groups) -> None:
     """The groups, and those of the model's dimensionless parameters that have not merged into one."""
     records: list[Any] = [scaled.axis, scaled.space_axis, *scaled.all_ranges, *scaled.requirements.values()]
-    records += [record for table in (*_TABLES, "claims") for record in getattr(scaled, table).values()]
+    records += [record for table in (*TABLES, "claims") for record in getattr(scaled, table).values()]
     held = [value for record in records for _, value in _expressions(record)]
     held += [value for u in scaled.unknowns.values() for value in (*u.initial, u.guess, u.scale) if value]
     held += [axis.scale for axis in (scaled.axis, scaled.space_axis) if axis and axis.scale]
