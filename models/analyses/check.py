@@ -29,6 +29,10 @@ def check(model: Model) -> Report:
     except ModelError as error:
         return Report(model.name, [Finding("error", "structure", model.name, str(error))])
     reports = [_labelled(label, _examine(part)) for label, part in parts]
+    if isinstance(model, Chain):
+        from symduct.models.analyses.further import further_findings
+
+        reports.append(Report(model.name, further_findings(model)))
     findings = dict.fromkeys(finding for report in reports for finding in report.findings)
     return Report(
         model.name,
@@ -60,6 +64,7 @@ def _parts(model: Model) -> list[tuple[str, Model]]:
 def _examine(model: Model) -> Report:
     # Imported here so that a plain run, which needs only `require_sound`, does not pay for them.
     from symduct.models.analyses.claims import claim_findings, judge_claims
+    from symduct.models.analyses.further import further_findings
     from symduct.models.analyses.singularities import singularities
 
     structural, units = structure_findings(model), unit_findings(model)
@@ -67,7 +72,7 @@ def _examine(model: Model) -> Report:
         return Report(model.name, [*structural, *units])
     judgements = judge_claims(model)
     groups, unscalable = _groups(model)
-    findings = [*structural, *units, *claim_findings(judgements), *unscalable]
+    findings = [*structural, *units, *claim_findings(judgements), *further_findings(model), *unscalable]
     return Report(model.name, findings, [s.text for s in singularities(model)], judgements, groups)
 
 

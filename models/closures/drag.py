@@ -40,6 +40,8 @@ def putnam(Re_p: sp.Expr) -> Correlation:
 def white(Re_p: sp.Expr) -> Correlation:
     """Drag factor 1 + Re_p / (4 (1 + sqrt(Re_p))) + Re_p / 60, for Re_p up to 2e5.
 
+    It is a rough fit: a quarter above the standard drag curve at Re_p = 500.
+
     >>> print(f"{float(white(100)):.4g}")
     4.939
     """

@@ -159,7 +159,7 @@ model.erratum(
 model.erratum(
     "Eq. 11",
     {"C_D": closures.hamed(Re_p).xreplace({Re_p ** sp.Rational(2, 3): Re ** sp.Rational(2, 3)})},
-    reason="The third branch has the pipe's Reynolds number, so drag jumps more than a hundredfold. It needs Re_p.",
+    reason="The third branch has the pipe's Reynolds number, so drag jumps over seventyfold. It needs Re_p.",
 )
 model.erratum(
     "viscosity",
