@@ -97,7 +97,7 @@ class Groups:
             sizes = {
                 s: sp.Float(abs(self.value(self._groups[s].formula))) for s in present & self._groups.keys()
             }
-            factor = self.splitter.defaults.of(rest.xreplace(sizes | self._real))
+            factor = self.splitter.defaults.of(rest.xreplace(self._real | sizes))
             if math.isfinite(value) and factor:
                 symbol, sign = sp.Dummy(name, positive=True), 1 if factor > 0 else -1
                 self._real[symbol] = sign * sp.Symbol(name, real=True)

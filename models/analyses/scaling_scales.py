@@ -113,10 +113,19 @@ class Scales:
             return self._shared[dimension]
         else:
             hints = [*variable.initial[:1], *self._boundary_values(variable), variable.guess]
-        for hint in filter(None, hints):
-            if names_in(hint) <= self._constant and self.splitter.defaults.of(hint):
-                return self.splitter.divisor(self._sized(hint, dimension).size)
-        return self.magnitudes.natural(dimension) if guessing else None
+        for hint in filter(self._is_usable, hints):
+            return self.splitter.divisor(self._sized(hint, dimension).size)
+        if not guessing:
+            return None
+        for slope in filter(self._is_usable, variable.initial[1:2] if isinstance(variable, Unknown) else ()):
+            span = self.splitter.scales[self.model.coordinates[0]].size
+            return span * self.splitter.divisor(
+                self._sized(slope, dimension / self.magnitudes.dimension(span)).size
+            )
+        return self.magnitudes.natural(dimension)
+
+    def _is_usable(self, hint: sp.Expr | None) -> bool:
+        return hint is not None and names_in(hint) <= self._constant and bool(self.splitter.defaults.of(hint))
 
     def _boundary_values(self, unknown: Unknown) -> list[sp.Expr]:
         return [boundary.rhs for boundary in self.model.boundaries.values() if boundary.lhs == unknown.symbol]
