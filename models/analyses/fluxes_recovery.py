@@ -1,0 +1,194 @@
+"""Undoes the product rule: finds the flux and the geometry in an equation that SymPy has expanded.
+
+Whatever is found, `outer * div(flux) + source` equals the expression given, because the source is what is
+left after subtracting. A poor find costs exact conservation, never consistency.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symduct.models.analyses.fluxes_jets import Jets, ordered
+from symduct.models.analyses.fluxes_terms import Terms, as_sum, collect, distribute, subtract
+
+MAX_OUTER_FACTORS = 4
+MAX_INTEGRAND_OPERATIONS = 12
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """`outer * d(x**shape * flux)/dx / x**shape + source`. `shape` is 1 for a cylinder and 2 for a sphere."""
+
+    outer: sp.Expr
+    shape: sp.Expr
+    flux: sp.Expr
+    source: sp.Expr
+
+
+def divergence_form(jets: Jets, expression: sp.Expr) -> Divergence:
+    if jets.order(expression) == 0:
+        return Divergence(sp.S.One, sp.S.Zero, sp.S.Zero, expression)
+    recovery = _Recovery(jets, expression)
+    attempts = (recovery.attempt(outer, shape) for outer in recovery.outers() for shape in recovery.shapes())
+    outer, shape, flux, left = min(attempts, key=recovery.cost)
+    if flux == 0:
+        return Divergence(sp.S.One, sp.S.Zero, sp.S.Zero, expression)
+    return Divergence(outer, shape, flux, recovery.source(left))
+
+
+Attempt = tuple[sp.Expr, sp.Expr, sp.Expr, Terms]
+
+
+class _Recovery:
+    def __init__(self, jets: Jets, expression: sp.Expr) -> None:
+        self.jets, self.x = jets, jets.x
+        self.pieces = distribute(expression, lambda e: jets.order(e) > 0)
+        self.terms = self.collect(expression)
+        self.top = jets.order(expression)
+        self._antiderivatives: dict[tuple[sp.Expr, sp.Symbol], list[sp.Expr]] = {}
+
+    def collect(self, expression: sp.Expr) -> Terms:
+        return collect(expression, self.jets.varies)
+
+    def outers(self) -> Iterator[sp.Expr]:
+        """Products of the factors that the highest derivatives share."""
+        highest = [set(sp.Mul.make_args(s)) for s in self.terms if self.jets.order(s) == self.top]
+        shared = set.intersection(*highest) if highest else set()
+        usable = [f for f in shared if self.jets.order(f) < self.top]
+        factors = sorted(usable, key=sp.default_sort_key)[:MAX_OUTER_FACTORS]
+        for count in range(len(factors) + 1):
+            yield from (sp.Mul(*chosen) for chosen in itertools.combinations(factors, count))
+
+    def shapes(self) -> list[sp.Expr]:
+        """Planar, cylindrical, spherical, and any exponent m that the terms u'' + m u' / x suggest."""
+        shapes = [sp.S.Zero]
+        if not any(shape.has(self.x) for shape in self.terms):
+            return shapes
+        shapes += [sp.S.One, sp.Integer(2)]
+        for shape, coefficient in self.terms.items():
+            for jet in self._derivatives({shape: coefficient}, 2):
+                lower = self.collect(shape / jet * self.jets.shifted(jet, space=-1) / self.x)
+                ratio = sp.cancel(self.terms.get(next(iter(lower)), sp.S.Zero) / coefficient)
+                offset, rest = ratio.as_coeff_Add()
+                named = rest.is_Symbol and self.jets.is_constant(rest) and offset.is_Integer
+                if (named or (ratio.is_Number and ratio > 0)) and all(ratio - s != 0 for s in shapes):
+                    shapes.append(ratio)
+        return shapes
+
+    def attempt(self, outer: sp.Expr, shape: sp.Expr) -> Attempt:
+        flux, left = sp.S.Zero, self.terms
+        for level in (2, 1):
+            for jet in self._derivatives(left, level):
+                linear = [c * s / jet for s, c in left.items() if not (s / jet).has(jet)]
+                integrand = as_sum(self.collect(sp.Add(*(term / outer for term in linear))))
+                parts = self._integrate(integrand, self.jets.shifted(jet, space=-1))
+                for part in [sp.Add(*parts), *parts] if len(parts) > 1 else parts:
+                    if level == 1 and self.jets.space.start == 0 and self._divides(part):
+                        continue
+                    divergence = self.jets.total(part, self.x) + shape * part / self.x
+                    after = subtract(left, self.collect(outer * divergence))
+                    if self._size(after, level) < self._size(left, level):
+                        flux, left = flux + part, after
+        return outer, shape, flux, left
+
+    def cost(self, attempt: Attempt) -> tuple[int, ...]:
+        """Fewest derivatives left over. In a tie, coefficients go inside the flux and divisors outside."""
+        outer, shape, flux, left = attempt
+        orders = [self.jets.order(term) for term in left]
+        powers = [f.as_base_exp() for f in sp.Mul.make_args(outer) if f != 1]
+        outside = sum(-1 if exponent.is_negative else 1 for base, exponent in powers if base != self.x)
+        radius = any(f.as_base_exp()[0] == self.x for s in self.collect(flux) for f in sp.Mul.make_args(s))
+        planar = shape == 0
+        leftovers = orders.count(2), orders.count(1), len(left), sum(map(self._divides, left))
+        return *leftovers, self._divides(flux), outside, radius and planar, outer != 1, not planar
+
+    def _divides(self, expression: sp.Expr) -> bool:
+        """Whether it divides by the position, which betrays the wrong geometry."""
+        return any(power.base == self.x and power.exp.is_negative for power in expression.atoms(sp.Pow))
+
+    def source(self, left: Terms) -> sp.Expr:
+        """What is left, with the terms that took no part kept as they were written."""
+        kept = []
+        for piece in self.pieces:
+            own = self.collect(piece)
+            if all(left.get(shape) == self.terms.get(shape) for shape in own):
+                kept.append(piece)
+        return sp.Add(*kept, as_sum(subtract(left, self.collect(sp.Add(*kept)))))
+
+    def _size(self, terms: Terms, level: int) -> int:
+        return len(terms) if level == 1 else sum(self.jets.order(shape) == 2 for shape in terms)
+
+    def _derivatives(self, terms: Terms, level: int) -> list[sp.Symbol]:
+        symbols = {s for shape in terms for s in shape.free_symbols if s in self.jets.jets}
+        return [s for s in ordered(symbols) if self.jets.jets[s].space and self.jets.order(s) == level]
+
+    def _integrate(self, integrand: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+        """Parts of an antiderivative. SymPy's integrator is a last resort, since it may take minutes."""
+        key = integrand, variable
+        if key not in self._antiderivatives:
+            left, parts = self.collect(integrand), []
+            while left and (step := self._peel(left, variable)):
+                parts.append(step[0])
+                left = step[1]
+            self._antiderivatives[key] = parts
+        return self._antiderivatives[key]
+
+    def _peel(self, terms: Terms, variable: sp.Symbol) -> tuple[sp.Expr, Terms] | None:
+        simplest = sorted(terms, key=lambda shape: (sp.count_ops(shape), sp.default_sort_key(shape)))
+        for guesses in (self._guesses, _by_rules):
+            for shape in simplest:
+                for guess in guesses(shape, variable):
+                    slope = self.collect(guess.diff(variable))
+                    if shape in slope:
+                        ratio = _quotient(terms[shape], slope[shape])
+                        after = subtract(terms, {s: ratio * c for s, c in slope.items()})
+                        if _weight(after) < _weight(terms):
+                            return ratio * as_sum(self.collect(guess)), after
+                    elif (degree := _degree(shape, variable)) is not None and degree != -1:
+                        after = {s: c for s, c in terms.items() if s != shape}
+                        return terms[shape] * shape * variable / (degree + 1), after
+        return None
+
+    def _guesses(self, shape: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
+        """A flux is mostly a coefficient times the variable, or a function that its own derivative shows."""
+        yield shape * variable
+        free, bound = shape.as_independent(variable, as_Add=False)
+        for factor in sp.Mul.make_args(bound):
+            base = factor.as_base_exp()[0]
+            if base.is_Function:
+                yield free * base
+            if factor.is_Function:
+                yield free * factor
+            if base.has(variable):
+                yield shape * base / variable
+                yield shape * base
+
+
+def _weight(terms: Terms) -> int:
+    return sum(1 + sp.count_ops(shape) for shape in terms)
+
+
+def _quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return sp.factor_terms(sp.cancel(a / b)) if b.is_Add else a / b
+
+
+def _degree(shape: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """The degree of a term that is homogeneous in the variable."""
+    size = sp.Dummy(positive=True)
+    ratio = sp.powsimp(sp.expand_power_base(shape.xreplace({variable: size * variable})) / shape)
+    base, exponent = ratio.as_base_exp()
+    return sp.S.Zero if ratio == 1 else exponent if base == size and not exponent.has(variable) else None
+
+
+def _by_rules(shape: sp.Expr, variable: sp.Symbol) -> Iterator[sp.Expr]:
+    from sympy.integrals.manualintegrate import manualintegrate
+
+    free, bound = shape.as_independent(variable, as_Add=False)
+    if sp.count_ops(bound) <= MAX_INTEGRAND_OPERATIONS and not bound.has(sp.Piecewise, sp.Abs, sp.sign):
+        found = manualintegrate(bound, variable)
+        if not found.has(sp.Integral, sp.Piecewise, sp.I, sp.log):
+            yield free * found
