@@ -13,7 +13,7 @@ from symduct.models.analyses.deadline import within
 from symduct.models.analyses.findings import Finding
 from symduct.models.analyses.jets import Jets
 from symduct.models.analyses.proofs import remainder, residual_term, simplifies_to_zero
-from symduct.models.analyses.trials import Trial, Trials
+from symduct.models.analyses.trials import FEWEST_POINTS, Trial, Trials, place
 from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
@@ -22,7 +22,7 @@ from symduct.models.language.records import Equation
 Verdict = Literal["proved", "holds numerically", "refuted", "undecided"]
 SYMBOLIC_SECONDS = 4.0
 CLAIM_SECONDS = 30.0
-_POINTS, _COSTLY_POINTS, _FEWEST_POINTS = 32, 12, 8
+_POINTS, _COSTLY_POINTS = 32, 12
 _DEEPEST = 4
 _JUMPING = (
     sp.Piecewise,
@@ -100,7 +100,7 @@ def claim_findings(judgements: Mapping[str, Judgement]) -> list[Finding]:
 class _Judge:
     def __init__(self, consequences: Consequences, claim: Equation) -> None:
         self.consequences, self.jets, self.claim = consequences, consequences.jets, claim
-        self.root = self.jets.node(claim.residual)
+        self.root = self.jets.difference(claim.lhs, claim.rhs)
         self.system = consequences.system([self.root])
         self.trials = Trials(self.jets, self.system, self.root)
 
@@ -108,7 +108,7 @@ class _Judge:
         """Numbers come first: they refute quickly, and they show that a proof divides by no zero."""
         first = self.trials.run(3)
         if not first:
-            first = self.trials.run(_FEWEST_POINTS, 12) or self.trials.run(_FEWEST_POINTS, flip=True)
+            first = self.trials.run(FEWEST_POINTS, 12) or self.trials.run(FEWEST_POINTS, flip=True)
         if not first:
             return Judgement("undecided", "No point was found where it is defined and the equations hold.")
         if not first[-1].vanishes:
@@ -121,31 +121,38 @@ class _Judge:
 
     def _numerically(self, left: sp.Expr | None) -> Judgement:
         trials = self.trials.run(_COSTLY_POINTS if self.trials.costly else _POINTS)
-        if all(trial.vanishes for trial in trials):
+        enough = len(trials) >= FEWEST_POINTS
+        if trials and trials[-1].vanishes:
             trials += self.trials.beside_switches([trial.point for trial in trials])
-        if left is not None and not self.trials.costly and all(trial.vanishes for trial in trials):
+        if not trials or trials[-1].vanishes:
+            trials += self.trials.run(3 if self.trials.costly else _POINTS // 2, 100, flip=True)
+        if trials and not trials[-1].vanishes:
+            return self._by_signs(trials[-1]) if trials[-1].point.draw.flip else self._failing(trials)
+        if left is not None and not self.trials.costly:
             # With the large terms cancelled exactly, one that is too small to be seen beside them shows.
             rest = self.jets.anonymous(left)
             alone = Trials(self.jets, self.consequences.system([rest, self.root]), rest).run(4)
             if alone and not alone[-1].vanishes:
                 return self._refuted(alone[-1], "It fails, though by very little,")
-        if not all(trial.vanishes for trial in trials):
-            return self._failing(trials)
-        flipped = self.trials.run(3 if self.trials.costly else _POINTS // 2, 100, flip=True)
-        if flipped and not flipped[-1].vanishes:
-            advice = "If those signs cannot occur, say so with bounds or a required validity."
-            where = self._place(flipped[-1], signs=True)
-            return Judgement(
-                "undecided", f"It holds with the signs of the defaults, but not at {where}. {advice}"
-            )
         if left is not None and simplifies_to_zero(self.jets, left, SYMBOLIC_SECONDS / 2):
             return Judgement("proved", self._how())
-        if len(trials) < _FEWEST_POINTS:
+        if not enough:
             return Judgement(
                 "undecided", f"It holds at {len(trials)} points, but is undefined at most others."
             )
-        count = len(trials) + len(flipped)
-        return Judgement("holds numerically", f"At {count} seeded points, in {self.trials.digits} digits.")
+        if missed := self.trials.unreached(self.jets.bodies[self.root] if left is None else left, trials):
+            switch = text(self.jets.written(missed[0]))
+            return Judgement("undecided", f"It holds, but was tested on one side only of {switch}.")
+        return Judgement(
+            "holds numerically", f"At {len(trials)} seeded points, in {self.trials.digits} digits."
+        )
+
+    def _by_signs(self, failed: Trial) -> Judgement:
+        where = place(failed.point, self.system, signs=True)
+        advice = "If those signs cannot occur, say so with bounds or a required validity."
+        return Judgement(
+            "undecided", f"It holds with the signs of the defaults, but not at {where}. {advice}"
+        )
 
     def _failing(self, trials: list[Trial]) -> Judgement:
         """It fails at some state. It may still hold at those that the initial values lead to."""
@@ -193,7 +200,7 @@ class _Judge:
 
     def _conserved(self, trials: Trials) -> Judgement | None:
         """A conservation law in integrated form: its derivative vanishes at every state."""
-        if self._may_jump([self.root]) or not self._everywhere(trials):
+        if self._may_jump([self.root]) or not trials.everywhere():
             return None
         return self._from_start("its derivative vanishes by the equations")
 
@@ -203,10 +210,10 @@ class _Judge:
                 trials = Trials(self.jets, self.consequences.system([rate], zeros, turn), rate)
             except Overdetermined:
                 return self._refuted(failed, "No solution keeps to it beyond the start. It fails")
-            if len(found := trials.run(_FEWEST_POINTS)) and not found[-1].vanishes:
+            if len(found := trials.run(FEWEST_POINTS)) and not found[-1].vanishes:
                 return None
-            if len(found) == _FEWEST_POINTS:
-                holds = not self._may_jump(zeros) and self._everywhere(trials)
+            if len(found) == FEWEST_POINTS:
+                holds = not self._may_jump(zeros) and trials.everywhere()
                 return self._from_start("the equations keep it so") if holds else None
         return None
 
@@ -219,18 +226,10 @@ class _Judge:
         """Whether it is a law in differential form, and no statement about one solution."""
         return any(any(self.jets.jets[s][1]) for s in self.consequences.unknowns_in(self.root))
 
-    def _everywhere(self, trials: Trials) -> bool:
-        found = trials.run(_POINTS // 2)
-        if not found or not found[-1].vanishes:
-            return False
-        found += trials.beside_switches([trial.point for trial in found])
-        found += trials.run(_FEWEST_POINTS, 100, flip=True)
-        return len(found) >= _FEWEST_POINTS and all(trial.vanishes for trial in found)
-
     def _from_start(self, reason: str) -> Judgement | None:
         start = self.trials.run(_POINTS // 2, start=True)
-        start += self.trials.run(_FEWEST_POINTS, 100, start=True, flip=True) if start[-1].vanishes else []
-        if len(start) < _FEWEST_POINTS or not all(trial.vanishes for trial in start):
+        start += self.trials.run(FEWEST_POINTS, 100, start=True, flip=True) if start[-1].vanishes else []
+        if len(start) < FEWEST_POINTS or not all(trial.vanishes for trial in start):
             return None
         return Judgement(
             "holds numerically", f"It holds at the start for {len(start)} seeded cases, and {reason}."
@@ -241,25 +240,10 @@ class _Judge:
         values = {self.jets.label(s): float(point[s]) for s in self._inputs() if s not in self.jets.rounded}
         left, right = (f"{float(point.of(side)):.6g}" for side in (self.claim.lhs, self.claim.rhs))
         sides = f"{left} against {right}" if left != right else f"both sides are {left} to six digits"
-        evidence = f"{opening} at {self._place(trial)}: {sides}."
+        evidence = f"{opening} at {place(point, self.system)}: {sides}."
         term = residual_term(self.consequences, self.system, self.root, SYMBOLIC_SECONDS)
         return Judgement("refuted", evidence, term, values)
 
     def _inputs(self) -> list[sp.Symbol]:
         solved = [v for group in self.system.groups for v in group.variables]
         return [*self.system.free, *(v for v in solved if v in self.consequences.unknowns_in(self.root))]
-
-    def _place(self, trial: Trial, signs: bool = False) -> str:
-        """The state, and the parameters that differ from their defaults."""
-        point, parameters = trial.point, self.jets.model.parameters
-        shown, defaults = [], False
-        for symbol in (s for s in self.system.free if s not in self.jets.rounded):
-            parameter = None if symbol in self.jets.jets else parameters.get(symbol.name)
-            if parameter is not None and point[symbol] == parameter.value:
-                defaults = True
-            elif not signs or point[symbol] < 0 or (parameter is not None and parameter.value < 0):
-                shown.append(f"{self.jets.label(symbol)} = {float(point[symbol]):.6g}")
-        state = ", ".join(sorted(shown))
-        if signs or not defaults:
-            return state or "every point"
-        return f"{state} and the default parameters" if state else "the default parameters"

@@ -46,7 +46,7 @@ class Consequences:
 
     def __init__(self, jets: Jets) -> None:
         self.jets = jets
-        self.residuals = {name: jets.node(eq.residual) for name, eq in jets.model.equations.items()}
+        self.residuals = {name: jets.difference(eq.lhs, eq.rhs) for name, eq in jets.model.equations.items()}
         self._constraints: list[sp.Symbol] = []
         self._guessed = {jets.named[u.symbol] for u in jets.model.unknowns.values() if not u.initial}
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symduct.models.analyses.consequences import System
 from symduct.models.analyses.points import Point
-from symduct.models.analyses.precise import Number
+from symduct.models.analyses.precise import Number, Values
 
 _FACTORS = (1.01, 1.1, 1.3, 2, 4, 10, 100, 1e4, 1e7, 1e12)
 _STRETCHES = 24
@@ -37,12 +38,24 @@ class Crossing:
         return Crossing(self.gap, self.moved, below, above)
 
 
+class Tethered(Point):
+    """A point that keeps to the equations as it is moved. Where it cannot, what they fix is NaN."""
+
+    def __init__(self, point: Point, system: System) -> None:
+        super().__init__(point.jets, point.arithmetic, point.draw, point)
+        self.system = system
+
+    def with_inputs(self, changed: Values) -> Point:
+        moved = super().with_inputs(changed)
+        lost = {v: self.arithmetic.mp.nan for group in self.system.groups for v in group.variables}
+        return Tethered(moved.solved(self.system) or moved.with_inputs(lost), self.system)
+
+
 def crossing(point: Point, gap: sp.Symbol, inputs: list[sp.Symbol]) -> Crossing | None:
     """By the first of the inputs that can bring one about. Parameters stay within their bounds."""
     if not point.arithmetic.finite(point[gap]):
         return None
-    depends = set(point.jets.leaves(gap))
-    for moved in (symbol for symbol in inputs if symbol in depends):
+    for moved in inputs:
         for values in _walks(point, moved):
             before = point
             for value in values:

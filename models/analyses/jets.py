@@ -67,6 +67,12 @@ class Jets:
             self._complete()
         return self._nodes[expression]
 
+    def difference(self, left: sp.Expr, right: sp.Expr) -> sp.Symbol:
+        """The sides are read apart, since floats that nearly cancel would leave only their rounding."""
+        symbol = self.anonymous(self._convert(left) - self._convert(right))
+        self._complete()
+        return symbol
+
     def derivative(self, symbol: sp.Symbol, order: Order) -> sp.Symbol:
         result = self._shifted(symbol, order)
         self._complete()

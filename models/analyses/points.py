@@ -61,7 +61,8 @@ class Point(dict):  # type: ignore[type-arg]
 
     def solved(self, system: System) -> Point | None:
         """The point with the system's variables moved to where its equations hold, if there is such a place."""
-        point = self.with_inputs({symbol: self[symbol] for symbol in system.free})
+        inputs = [*system.free, *(variable for group in system.groups for variable in group.variables)]
+        point = self.with_inputs({symbol: self[symbol] for symbol in inputs})
         for step in system.steps:
             if isinstance(step, Group):
                 if not point._solve(step):

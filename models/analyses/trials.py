@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations, islice
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from symduct.models.analyses.consequences import System
-from symduct.models.analyses.crossings import crossing, movable
+from symduct.models.analyses.crossings import Tethered, crossing, movable
 from symduct.models.analyses.jets import Jets
 from symduct.models.analyses.points import Draw, Point
 from symduct.models.analyses.precise import Arithmetic, Number
 
 DIGITS = 40
 QUADRATURE_DIGITS = 18
+FEWEST_POINTS = 8
 # A long literal, such as 1 / 3.7 worked out by Python, is trusted to this much of its value.
 _ROUNDING = 1e-14
 _SPREADS = (0.2, 0.02, 0.7, 0.3, 1.5, 0.1, 3, 7)
@@ -50,19 +53,50 @@ class Trials:
         found = draws(wanted * _TRIES, first, flip=flip, start=start)
         return self._until_failure((Point(self.jets, self._arithmetic, draw) for draw in found), wanted)
 
+    def everywhere(self) -> bool:
+        """Whether it vanishes at enough points, beside every switch, and with signs changed."""
+        found = self.run(FEWEST_POINTS if self.costly else 2 * FEWEST_POINTS)
+        if len(found) < FEWEST_POINTS or not found[-1].vanishes:
+            return False
+        found += self.beside_switches([trial.point for trial in found])
+        return all(trial.vanishes for trial in (*found, *self.run(FEWEST_POINTS, 100, flip=True)))
+
     def beside_switches(self, points: list[Point]) -> list[Trial]:
         """Trials on both sides of every switch, so that no branch is missed for being narrow."""
         gaps = dict.fromkeys(gap for node in self.nodes for gap in self.jets.gaps(node))
-        free = set(self.system.free)
+        beside = [point for gap in gaps for point in self._beside(gap, points[:3])]
+        return self._until_failure(sorted(beside, key=lambda point: point.draw.flip), len(beside))
 
-        def beside() -> Iterator[Point]:
-            for gap in (gap for gap in gaps if free.issuperset(self.jets.leaves(gap))):
-                found = (crossing(point, gap, movable(point, list(self.system.free))) for point in points[:3])
-                for switch in [switch for switch in found if switch][: 1 if self.costly else 2]:
-                    close = switch.narrowed(36).widened()
-                    yield from (close.below, close.above)
+    def unreached(self, expression: sp.Expr, trials: list[Trial]) -> list[sp.Basic]:
+        """Its conditions that no trial turned. One that is linear in the inputs could not have been missed."""
+        missed, free = [], set(self.system.free)
+        relations = [
+            *expression.atoms(Relational),
+            *(f.args[0] > 0 for f in expression.atoms(sp.Heaviside, sp.sign)),
+        ]
+        relations += [a > b for f in expression.atoms(sp.Min, sp.Max) for a, b in combinations(f.args, 2)]
+        for relation in sorted((r for r in relations if isinstance(r, Relational)), key=str):
+            gap = relation.lhs - relation.rhs
+            linear = gap.free_symbols <= free and all(gap.diff(s).is_number for s in gap.free_symbols)
+            if gap.free_symbols <= expression.free_symbols and not (
+                linear and relation.rel_op not in ("==", "!=")
+            ):
+                truths = {self._arithmetic.value(relation, trial.point) is True for trial in trials}
+                missed += [relation] * (len(truths) < 2)
+        return missed
 
-        return self._until_failure(beside(), 4 * len(gaps) + 1)
+    def _beside(self, gap: sp.Symbol, points: list[Point]) -> Iterator[Point]:
+        """A switch that is reached only by changing an input's sign gives points that are marked as flipped."""
+        inputs = self.jets.leaves(gap)
+        if not set(inputs) <= set(self.system.free):
+            points, inputs = [Tethered(point, self.system) for point in points], list(self.system.free)
+        found = ((point, crossing(point, gap, movable(point, inputs))) for point in points)
+        for origin, switch in islice(((p, s) for p, s in found if s), 1 if self.costly else 2):
+            close = switch.narrowed(36).widened()
+            for point in (close.below, close.above):
+                flip = point[close.moved] * origin[close.moved] < 0
+                flip &= close.moved not in self.jets.model.coordinates
+                yield Point(self.jets, point.arithmetic, replace(point.draw, flip=flip), point)
 
     def at(self, drawn: Point) -> Trial | None:
         """None where the expression is undefined, or where its value cannot be trusted."""
@@ -121,3 +155,19 @@ class Trials:
             }
         again = Point(self.jets, arithmetic, point.draw, inputs).solved(self.system)
         return mp.nan if again is None else again[self.root]
+
+
+def place(point: Point, system: System, signs: bool = False) -> str:
+    """The state, and the parameters that differ from their defaults."""
+    jets, parameters = point.jets, point.jets.model.parameters
+    shown, defaults = [], False
+    for symbol in (s for s in system.free if s not in jets.rounded):
+        parameter = None if symbol in jets.jets else parameters.get(symbol.name)
+        if parameter is not None and point[symbol] == parameter.value:
+            defaults = True
+        elif not signs or point[symbol] < 0 or (parameter is not None and parameter.value < 0):
+            shown.append(f"{jets.label(symbol)} = {float(point[symbol]):.6g}")
+    state = ", ".join(sorted(shown))
+    if signs or not defaults:
+        return state or "every point"
+    return f"{state} and the default parameters" if state else "the default parameters"
