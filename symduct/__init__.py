@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from symduct.analysis import check, nondimensionalize
+    from symduct.fits import Fit
     from symduct.loading import load
     from symduct.models import closures
     from symduct.models.language.chain import Chain
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Chain",
     "CompileError",
+    "Fit",
     "InputError",
     "Model",
     "ModelError",
@@ -43,6 +45,7 @@ __all__ = [
 _HOMES = {
     "Chain": "models.language.chain",
     "CompileError": "runtime.errors",
+    "Fit": "fits",
     "InputError": "runtime.errors",
     "Model": "models.language.model",
     "ModelError": "models.language.errors",

@@ -83,10 +83,8 @@ def checked_columns(
             raise InputError(
                 f"{parameter.name}: expected one value per case, but got shape {column.shape}. Use ravel()."
             )
-        if not 0 < column.size <= MAX_CASES:
-            raise InputError(
-                f"{parameter.name}: a sweep in memory has 1 to {MAX_CASES:,} cases, but got {column.size:,}."
-            )
+        if not column.size:
+            raise InputError(f"{parameter.name}: a sweep needs at least one case, but got none.")
         columns[parameter.name] = _bounded(parameter, column, where)
     lengths = {name: column.size for name, column in columns.items() if column.size > 1}
     if len(set(lengths.values())) > 1:
@@ -110,6 +108,10 @@ def _by_parameter(description: Description, values: Mapping[Any, Any]) -> list[t
 def as_array(name: str, value: Any, unit: str) -> Array:
     """One value or many, in SI. An array of floats is not copied."""
     try:
+        if not isinstance(value, str) and _length(value) > MAX_CASES:
+            raise InputError(
+                f"a sweep in memory has at most {MAX_CASES:,} cases, but got {_length(value):,}."
+            )
         if isinstance(value, str) or hasattr(value, "magnitude") or not hasattr(value, "__len__"):
             return np.asarray(in_si(value, unit), dtype=float)
         if hasattr(value, "unit") and not hasattr(value, "index"):
@@ -125,6 +127,13 @@ def as_array(name: str, value: Any, unit: str) -> Array:
         return np.array([in_si(entry, unit) for entry in array.ravel().tolist()], float).reshape(array.shape)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _length(value: Any) -> int:
+    try:
+        return len(value)
+    except TypeError:
+        return 1
 
 
 def limits(parameter: Parameter) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from symduct.runtime.errors import InputError
 from symduct.runtime.problem import Options, Problem
 
 if TYPE_CHECKING:
+    from symduct.fits import Fit
     from symduct.models.language.model import Model
 
 Values = Mapping[Any, Any] | None
@@ -147,16 +148,17 @@ class Solver:
 
     def fit(
         self, data: Any, find: Names, values: Values = None, *, start: str | None = None, **settings: Any
-    ) -> Any:
+    ) -> Fit:
         """Estimate parameters from measurements: a table's path, or its columns by name."""
+        from symduct.fits import Fit
         from symduct.measurements import measurements
         from symduct.runtime.studies.fitting import fit
 
         solver = self.starting_at(start)
         names, options = solver.parameter_names(find), solver.options(**settings)
-        return fit(
-            solver.problem, measurements(solver.description, data), names, solver._checked(values), options
-        )
+        columns = measurements(solver.description, data)
+        estimate = fit(solver.problem, columns, names, solver._checked(values), options)
+        return Fit(solver.description, columns, estimate)
 
     def options(
         self,

@@ -109,4 +109,7 @@ def _no_header(sheets: list[Sheet], rows: list[list[str]], units: Mapping[str, s
     close = next((name for name in list(names)[:200] if name and closest(name, units)), "")
     found = f" One is headed {close!r}." if close else ""
     label = sheets[0].label if sheets else "The workbook"
-    return f"{label}: no column is headed by a name that the model has.{found} {suggestion(close, units)}"
+    return (
+        f"{label}: no column is headed, in the first {MAX_TITLE_ROWS} rows, by a name that the model has."
+        f"{found} {suggestion(close, units)}"
+    )

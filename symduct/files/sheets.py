@@ -17,6 +17,7 @@ from symduct.runtime.errors import InputError
 
 MAX_TABLE_BYTES = 500_000_000
 MAX_COLUMNS = 16_384
+MAX_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def read_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
     data = as_utf8(data, path)
     if not data or data.isspace():
         raise InputError(f"{path} is empty.")
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + 1:
+        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows.")
     # The comma is last so that, in a table of one column, it is the decimal mark.
     return [Sheet(str(path), mark, partial(_text_rows, data, mark, str(path))) for mark in ";\t|,"]
 

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 
 from symduct.files.headers import Header, find_header, fits, read_header, split_header
 from symduct.files.numbers import Marks, conversion, is_numeric, plain, split_number, survey, to_si
-from symduct.files.sheets import MAX_COLUMNS, read_sheets
+from symduct.files.sheets import MAX_COLUMNS, MAX_ROWS, read_sheets
 from symduct.names import closest
 from symduct.runtime.errors import InputError
 from symduct.runtime.problem import Array
 
-MAX_ROWS = 20_000_000
 _CHUNK = 500
 _MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "n.a.", "none", "null"}
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)

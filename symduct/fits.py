@@ -1,0 +1,102 @@
+"""What a fit returns: the runtime's estimates, with the data, a plot, files and notebook display."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symduct.files.atomic import PathLike
+from symduct.files.writing import header, write_json, write_table
+from symduct.notebook import html_page, html_table
+from symduct.plots.figures import deliver
+from symduct.runtime.description import Description
+from symduct.runtime.problem import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from symduct.runtime.studies import fitting
+
+ESTIMATE_HEADINGS = ("parameter", "estimate", "standard error", "95 % from", "to", "unit")
+
+
+class Fit:
+    """Estimates in SI. `predicted` and `residuals` (model less measured) have an entry per row of `data`."""
+
+    def __init__(self, description: Description, data: Mapping[str, Array], estimate: fitting.Fit) -> None:
+        self.description = description
+        self.data = data
+        self.converged: bool = estimate.converged
+        self.message: str = estimate.message
+        self.parameters: dict[str, float] = estimate.parameters
+        self.standard_errors: dict[str, float] = estimate.standard_errors
+        self.intervals: dict[str, tuple[float, float]] = estimate.intervals
+        self.correlations: Array = estimate.correlations
+        self.rms: float = estimate.rms
+        self.predicted: dict[str, Array] = estimate.predicted
+        self.residuals: dict[str, Array] = estimate.residuals
+        self.warnings: list[str] = list(estimate.warnings)
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """A Matplotlib figure of each measured quantity beside the model's values, and of the residuals."""
+        from symduct.plots.fits import draw_fit
+
+        return deliver(draw_fit(self.description, self.data, self.predicted), path)
+
+    def table(self) -> dict[str, Array]:
+        """The data by `name [unit]`, with the model's value and the residual after each measurement."""
+        columns = {}
+        for name, values in self.data.items():
+            unit = self.description.units[name]
+            columns[header(name, unit)] = values
+            if name in self.residuals:
+                columns[header(f"{name} model", unit)] = self.predicted[name]
+                columns[header(f"{name} residual", unit)] = self.residuals[name]
+        return columns
+
+    def save(self, path: PathLike) -> None:
+        """Write `table()` as .csv, .tsv, .xlsx or .json. The JSON also holds `summary()`."""
+        if str(path).lower().endswith(".json"):
+            write_json(path, {**self.summary(), "columns": self.table()})
+        else:
+            write_table(path, self.table())
+
+    def summary(self) -> dict[str, Any]:
+        names = list(self.parameters)
+        rows = zip(names, np.asarray(self.correlations).tolist(), strict=True)
+        return {
+            "model": self.description.name,
+            "converged": self.converged,
+            "message": self.message,
+            "parameters": self.parameters,
+            "standard_errors": self.standard_errors,
+            "intervals": self.intervals,
+            "correlations": {name: dict(zip(names, row, strict=True)) for name, row in rows},
+            "rms": self.rms,
+            "residuals": self.residuals,
+            "warnings": self.warnings,
+        }
+
+    def __repr__(self) -> str:
+        errors = self.standard_errors
+        listed = ", ".join(f"{n} = {value:.6g} ± {errors[n]:.2g}" for n, value in self.parameters.items())
+        return f"<Fit {self.description.name}: {listed}{'' if self.converged else ', not converged'}>"
+
+    def _repr_html_(self) -> str:
+        table = html_table(ESTIMATE_HEADINGS, estimate_rows(self))
+        return html_page(f"Fit of {self.description.name}", [self.message, *self.warnings], table)
+
+
+def estimate_rows(fit: Fit) -> list[tuple[Any, ...]]:
+    return [
+        (
+            name,
+            value,
+            float(f"{fit.standard_errors[name]:.3g}"),
+            *fit.intervals[name],
+            fit.description.units[name],
+        )
+        for name, value in fit.parameters.items()
+    ]
