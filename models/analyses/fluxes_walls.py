@@ -102,6 +102,18 @@ def _holds(jets: Jets, balance: Balance, state: State, order: int) -> bool:
     )
 
 
+def speeds(jets: Jets, balance: Balance, state: State) -> tuple[sp.Expr, sp.Expr]:
+    """The coefficient of a field's first derivative: that from the flux, and that in the source."""
+    gradient = jets.shifted(state.value, space=1)
+
+    def slope(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        return inline(jets, expression, lambda node, _: symbol in jets.needs(node)).diff(symbol)
+
+    return slope(_without(jets, balance.form.flux, [gradient]), state.value), slope(
+        balance.form.source, gradient
+    )
+
+
 def _without(jets: Jets, expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
     """An expression with these symbols at zero. A product with one as a factor is zero, whatever the rest is."""
     whole = inline(jets, expression, lambda node, _: bool(jets.needs(node) & set(symbols)))
@@ -169,6 +181,7 @@ def _walls(
             walls.append(Wall("axis"))
         else:
             local = balance.form.flux == 0 and jets.order(balance.form.source) < 2 and not groups[i]
+            local = local and len(balance.capacity) <= 1
             singular = side == 0 and _is_singular(jets, balance.form.source)
             walls.append(Wall("own" if local and not singular and i not in diffused else "extrapolated"))
     return walls

@@ -1,0 +1,127 @@
+"""The finite-volume equations of one cell and of each wall."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symduct.codegen.fields.sites import VALUES, Sites
+from symduct.codegen.fields.transport import Transport
+from symduct.codegen.graph.conversion import Converter
+from symduct.codegen.graph.nodes import Node
+from symduct.models.analyses.fluxes_balances import split_rates
+
+
+class Stencil:
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self.graph, self.transport = sites, sites.graph, Transport(sites)
+        self.fields, self.spreads = sites.system.fields, sites.system.spreads
+        self.shapes = list(dict.fromkeys(b.form.shape for b in self.fields if b.form.shape != 0))
+        self._geometry = VALUES + 2 * sites.count
+        self._fluxes = self._geometry + 2 * len(self.shapes)
+
+    def geometry(self) -> list[Node]:
+        """For each curved shape, the area of a face and one over the volume of a cell."""
+        rows = []
+        for shape in self.shapes:
+            power, face = self.sites.scalar()(shape), self.sites.face
+            rows += [face(0) ** power, (power + 1) / (face(0) ** (power + 1) - face(-1) ** (power + 1))]
+        return rows
+
+    def per_volume(self, shape: sp.Expr) -> Node:
+        if shape == 0:
+            return 1 / self.sites.width
+        return self.sites.read(self._geometry + 2 * self.shapes.index(shape) + 1, 0, "per_volume")
+
+    def fluxes(self, face: int) -> list[Node]:
+        """Each balance's flux times the area. On the axis that is zero, even if the flux has no value."""
+        sides = [self._beside(face, side) for side in (0, 1)]
+        found = []
+        for field, balance in enumerate(self.fields):
+            flux = _mean(*(convert(balance.form.flux) for convert in sides))
+            if self.transport.is_in_flux(field):
+                flux += self._dissipation(field, face, sides)
+            if balance.form.shape != 0:
+                area = self.sites.read(
+                    self._geometry + 2 * self.shapes.index(balance.form.shape), face, "area"
+                )
+                flux = self.graph.select(self.graph.compare("eq", area, 0.0), 0.0, area * flux)
+            found.append(self.graph.named(flux, f"{balance.state.name}_flux", balance.name))
+        return found
+
+    def stored_fluxes(self, face: int) -> list[Node]:
+        """The same, as the loop over the faces has left them."""
+        return [
+            self.sites.read(self._fluxes + k, face, f"{b.state.name}_flux")
+            if b.form.flux != 0
+            else self.graph.zero
+            for k, b in enumerate(self.fields)
+        ]
+
+    def cell(self, behind: Sequence[Node], ahead: Sequence[Node]) -> list[Node]:
+        """The rate or the residual of each field, from the fluxes through the cell's faces."""
+        sides = []
+        for field, balance in enumerate(self.fields):
+            convert, form = self._centre(self.spreads[field].carried_with), balance.form
+            side = convert(form.outer) * (ahead[field] - behind[field]) * self.per_volume(form.shape)
+            side += convert(form.source)
+            if self.transport.group(field) and not self.transport.is_in_flux(field):
+                jumps = self.transport.jump(field, 0, convert) - self.transport.jump(field, -1, convert)
+                side += 0.5 / self.sites.width * self.transport.fastest(field, convert) * jumps
+            sides.append(side)
+        rates = self.sites.solved(self.fields, self._centre(()), sides)
+        return [
+            self.graph.named(r, f"{b.state.name}_balance", b.name)
+            for r, b in zip(rates, self.fields, strict=True)
+        ]
+
+    def wall(self, side: int) -> list[tuple[Node, bool]]:
+        """For each field, the rate of its value at the wall or else a residual, and which of the two it is."""
+        sites, inward = self.sites, -1 if side else 1
+        convert = sites.at(sites.position(0), lambda k: sites.value(k, 0), lambda k: sites.gradient(k, -side))
+        rows = []
+        for field, balance in enumerate(self.fields):
+            wall, rate = self.spreads[field].walls[side], balance.state.rate
+            own, first, second = (sites.value(field, k * inward) for k in range(3))
+            if wall.kind == "condition":
+                is_state = any(rate == other.state.value for other in self.fields)
+                capacity, rest = split_rates(
+                    sites.jets, wall.name, wall.residual, set() if is_state else {rate}
+                )
+            elif wall.kind == "own":
+                capacity, rest = dict(balance.capacity), balance.form.source
+            else:
+                rows.append(((first if wall.kind == "axis" else 1.5 * first - 0.5 * second) - own, False))
+                continue
+            row = convert(rest) / convert(capacity.get(rate, 1))
+            rows.append((self.graph.named(row, f"{balance.state.name}_wall", wall.name), bool(capacity)))
+        return rows
+
+    def _beside(self, face: int, side: int) -> Converter:
+        sites = self.sites
+        return sites.at(
+            sites.face(face), lambda k: self.transport.sides(k, face)[side], lambda k: sites.gradient(k, face)
+        )
+
+    def _centre(self, upwinded: Sequence[int]) -> Converter:
+        sites, transport = self.sites, self.transport
+
+        def gradient(k: int) -> Node:
+            if k in upwinded:
+                return (_mean(*transport.sides(k, 0)) - _mean(*transport.sides(k, -1))) * (1 / sites.width)
+            return _mean(sites.gradient(k, -1), sites.gradient(k, 0))
+
+        def curvature(k: int) -> Node:
+            return (sites.gradient(k, 0) - sites.gradient(k, -1)) * (1 / sites.width)
+
+        return sites.at(sites.position(0), lambda k: sites.value(k, 0), gradient, curvature)
+
+    def _dissipation(self, field: int, face: int, sides: Sequence[Converter]) -> Node:
+        speed = sides[0].branches.larger(*(self.transport.fastest(field, convert) for convert in sides))
+        outer = self.fields[field].form.outer
+        return 0.5 * speed * _mean(*(self.transport.jump(field, face, c) / c(outer) for c in sides))
+
+
+def _mean(a: Node, b: Node) -> Node:
+    return a if a is b else 0.5 * (a + b)

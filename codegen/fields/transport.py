@@ -1,0 +1,107 @@
+"""Upwinding for first derivatives: limited reconstruction on each side of a face, and Rusanov's dissipation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symduct.codegen.fields.sites import Sites
+from symduct.codegen.graph.conversion import Converter
+from symduct.codegen.graph.nodes import Node
+from symduct.models.analyses.fluxes_walls import speeds
+
+
+class Transport:
+    def __init__(self, sites: Sites) -> None:
+        self.sites, self.graph = sites, sites.graph
+        self.fields, self.spreads = sites.system.fields, sites.system.spreads
+        self.speeds = {
+            (i, j): speeds(sites.jets, self.fields[i], self.fields[j].state)
+            for i in range(sites.count)
+            for j in self.group(i)
+        }
+
+    def group(self, field: int) -> tuple[int, ...]:
+        """The fields that waves carry together with this one."""
+        group = self.spreads[field].carried_with
+        return group if all(self.fields[k].state.rate is not None for k in group) else ()
+
+    def is_in_flux(self, field: int) -> bool:
+        """Whether the dissipation joins the flux. It cannot if a factor outside that may change sign."""
+        outer = self.fields[field].form.outer
+        divisors = all(f == 1 or f.as_base_exp()[1].is_negative for f in sp.Mul.make_args(outer))
+        return divisors and any(self.speeds[field, j][0] != 0 for j in self.group(field))
+
+    def mean(self, field: int, face: int) -> Node:
+        sites, select = self.sites, self.graph.select
+        a, b = sites.value(field, face), sites.value(field, face + 1)
+        return select(sites.is_wall(face, 0), a, select(sites.is_wall(face, 1), b, 0.5 * (a + b)))
+
+    def sides(self, field: int, face: int) -> tuple[Node, Node]:
+        """The field just before a face, and just after it."""
+        sites, spread = self.sites, self.spreads[field]
+        here, there = sites.value(field, face), sites.value(field, face + 1)
+        behind, ahead = sites.face(face) - sites.position(face), sites.position(face + 1) - sites.face(face)
+        if self.group(field):
+            before = here + behind * self._limited(field, face)
+            after = there - ahead * self._limited(field, face + 1)
+            if self._is_imposed(field, 0):
+                after = self.graph.select(sites.is_wall(face, 0), here, after)
+            if self._is_imposed(field, 1):
+                before = self.graph.select(sites.is_wall(face, 1), there, before)
+            return before, after
+        if not spread.carried_with or spread.diffused_by is not None:
+            return self.mean(field, face), self.mean(field, face)
+        # With no rate, a first derivative is integrated away from the wall that has the condition.
+        if spread.walls[1].kind == "condition":
+            value = there - ahead * sites.gradient(field, face + 1)
+        else:
+            value = here + behind * sites.gradient(field, face - 1)
+        return value, value
+
+    def jump(self, field: int, face: int, convert: Converter) -> Node:
+        """How far the quantity that a balance stores rises across a face."""
+        capacity, total = self.fields[field].capacity, self.graph.zero
+        for j in self.group(field):
+            before, after = self.sides(j, face)
+            total += convert(capacity.get(self.fields[j].state.rate, 0)) * (after - before)
+        return total
+
+    def fastest(self, field: int, convert: Converter) -> Node:
+        """The greatest wave speed: exact for two fields, and Wolkowicz and Styan's bound for more."""
+        group, graph = self.group(field), self.graph
+        balances, size = [self.fields[i] for i in group], len(group)
+        columns = [
+            self.sites.solved(balances, convert, [convert(self.speed(i, j)) for i in group]) for j in group
+        ]
+        mean = graph.total(columns[k][k] for k in range(size)) * (1 / size)
+        if size == 1:
+            return graph.call("abs", mean)
+        variance = _trace_of_square(columns) * (1 / size) - mean * mean
+        return graph.call("abs", mean) + graph.call("sqrt", (size - 1) * graph.call("abs", variance))
+
+    def speed(self, i: int, j: int) -> sp.Expr:
+        in_flux, in_source = self.speeds[i, j]
+        return self.fields[i].form.outer * in_flux + in_source
+
+    def _limited(self, field: int, node: int) -> Node:
+        """Van Albada's mean of two gradients. Mild ones pass unchanged, so a smooth peak is not clipped."""
+        sites, space = self.sites, self.sites.jets.space
+        a, b = sites.gradient(field, node - 1), sites.gradient(field, node)
+        length = sites.scalar()(sites.jets.convert(space.end - space.start))
+        mild = (sites.ranges[field] / length) ** 2 + 1e-140
+        slope = (a + b) * (a * b + mild) / (a * a + b * b + 2 * mild)
+        return self.graph.named(slope, f"{self.fields[field].state.name}_limited")
+
+    def _is_imposed(self, field: int, side: int) -> bool:
+        """Whether the flux is that of the wall's own values. A lone field's value counts only at an inflow."""
+        wall = self.spreads[field].walls[side]
+        return (
+            len(self.group(field)) > 1 or wall.kind != "condition" or self.sites.jets.order(wall.residual) > 0
+        )
+
+
+def _trace_of_square(matrix: Sequence[Sequence[Node]]) -> Node:
+    size = range(len(matrix))
+    return matrix[0][0].graph.total(matrix[i][j] * matrix[j][i] for i in size for j in size)

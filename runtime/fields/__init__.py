@@ -1,0 +1,1 @@
+"""Solves models that have a space, by the method of lines."""

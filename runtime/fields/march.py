@@ -1,0 +1,254 @@
+"""Marches a model with a space by Rodas4 on NumPy, as runtime/native/field_march.h does in C.
+
+SciPy's integrators take no mass matrix, and the values at the walls are algebraic. The method is from
+Hairer and Wanner, Solving Ordinary Differential Equations II.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from symduct.runtime.fields import layout as codes
+from symduct.runtime.fields.layout import CULPRIT, END, PEAKS, START, STEP, STEPS, TIME, Layout
+from symduct.runtime.fields.system import System
+
+GAMMA = 0.25
+NODE = (0, 0.386, 0.21, 0.63, 1, 1)
+DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0, 0)
+ARGUMENT = (
+    (),
+    (1.544,),
+    (0.9466785280815826, 0.2557011698983284),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+    (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950),
+    (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1),
+)
+COUPLING = (
+    (),
+    (-5.6688,),
+    (-2.430093356833875, -0.2063599157091915),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160),
+    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+)
+DENSE = (
+    (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
+    (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872),
+)
+LOOKS = 4
+TINY, EPSILON = np.finfo(float).tiny, np.finfo(float).eps
+
+
+class March:
+    """`memory` holds all that a march needs to go on, so a copy of it is a checkpoint. Call under `np.errstate`."""
+
+    def __init__(self, layout: Layout, loops: Mapping[str, Callable[..., Any]], cells: int) -> None:
+        self.layout, self.system = layout, System(layout, loops, cells)
+        self.memory = np.zeros(layout.flags.stop + layout.size(cells))
+        self.peaks, self.last, self.flags, self.y = np.split(
+            self.memory, [PEAKS, PEAKS + layout.groups, layout.flags.start, layout.flags.stop]
+        )[1:]
+        self.kinds, self.stages = np.array(layout.watch), np.zeros((len(NODE), self.y.size))
+        # A value at a wall follows from its neighbours, so its error is not measured.
+        self.measured = np.ones(self.y.size)
+        self.system.as_fields(self.measured)[:, [0, -1]] = self.system.as_fields(self.system.mass)[:, [0, -1]]
+        self.counts = np.add.reduceat(self.measured, self.system.starts)
+
+    def begin(self, parameters: Any, settings: Any) -> int:
+        """`settings` are rtol, the longest step, and each group's atol, which is negative for the default."""
+        self.rtol, self.longest, self.atol = settings[0], settings[1], settings[2:]
+        self.memory[:] = 0
+        start, end, first, last, *scales = self.system.lay_out(parameters, self.y)
+        self.memory[[TIME, START, END, CULPRIT]], self.peaks[:] = (start, start, end, -1), np.abs(scales)
+        self.span = 1.0 if np.isinf(end) else end - start
+        if not (np.isfinite(start) and end >= start and 0 < last - first < np.inf):
+            return codes.EMPTY
+        return self._settle() if self._is_defined(self.y) else codes.UNDEFINED
+
+    def advance(self, stop: float, steps: int) -> int:
+        """Takes at most `steps` steps towards `stop`."""
+        code = codes.PAUSED
+        while code == codes.PAUSED and self.memory[TIME] < stop and steps > 0:
+            code, steps = self._step(stop), steps - 1
+        return codes.REACHED if code == codes.PAUSED and self.memory[TIME] >= stop else code
+
+    def scalars(self) -> Any:
+        """The outputs, then the watched values."""
+        return self.system.observe(self.memory[TIME], self.y)
+
+    def profiles(self) -> Any:
+        """The positions, then each profile."""
+        self.scalars()
+        return self.system.apply(
+            "profiles", np.empty((1 + len(self.layout.profiles), self.system.n)), 0, self.system.n
+        )
+
+    def relax(self, shift: float) -> bool:
+        """An implicit Euler step of 1 / shift at a fixed coordinate, by damped Newton.
+
+        An infinite shift solves the algebraic rows alone.
+        """
+        system, t, origin, y = self.system, self.memory[TIME], self.y.copy(), self.y
+
+        def correction(at: Any) -> Any:
+            f = system.rates(t, at)
+            return system.solve(np.where(system.mass, 0 if shift == np.inf else f - shift * (at - origin), f))
+
+        def size_of(x: Any) -> float:
+            return np.sqrt(np.sum(self._squares(x, units) / system.lengths))
+
+        system.hold_ranges(y)
+        for _ in range(100):
+            system.load(t, y)
+            system.linearise()
+            system.factor(shift)
+            change = correction(y)
+            units = self._largest(y) + self._largest(change) + 1e-3 * self.peaks
+            size, damping = size_of(change), 1.0
+            while not size_of(correction(y + damping * change)) <= max((1 - damping / 4) * size, 1e-13):
+                damping /= 2
+                if size < 1e-8 or damping <= 1e-8:
+                    return bool(size < 1e-8)
+            y += damping * change
+            if size < 1e-10:
+                return True
+        return False
+
+    def _largest(self, y: Any) -> Any:
+        return np.maximum.reduceat(np.abs(y), self.system.starts)
+
+    def _squares(self, x: Any, units: Any) -> Any:
+        return np.add.reduceat((x / np.repeat(units + TINY, self.system.lengths)) ** 2, self.system.starts)
+
+    def _is_defined(self, f: Any) -> bool:
+        finite = np.isfinite(f)
+        if not finite.all():
+            self.memory[CULPRIT] = finite.argmin()
+        return bool(finite.all())
+
+    def _settle(self) -> int:
+        """Makes the algebraic rows hold, at the start or after a jump."""
+        self.memory[STEP] = 1e-9 * self.span
+        if not self.relax(np.inf):
+            return (
+                codes.INCONSISTENT
+                if self._is_defined(self.system.rates(self.memory[TIME], self.y))
+                else codes.UNDEFINED
+            )
+        self.peaks[:] = np.maximum(self.peaks, self._largest(self.y))
+        crossed = self._any_crossing(self.memory[TIME], self.y)
+        self._take_note()
+        return codes.CROSSED if crossed else codes.PAUSED
+
+    def _any_crossing(self, t: float, y: Any) -> bool:
+        now, kinds = self.system.observe(t, y)[len(self.layout.outputs) :], self.kinds
+        rising = (kinds != codes.FALLING) & (self.last < 0) & (now >= 0)
+        falling = (kinds != codes.RISING) & (self.last > 0) & (now <= 0)
+        self.seen = now
+        self.crossing = np.where(
+            kinds < codes.REQUIRED, rising | falling, (kinds == codes.REQUIRED) & (now < 0)
+        )
+        return bool(self.crossing.any())
+
+    def _take_note(self) -> None:
+        self.flags[:] = np.where(self.kinds == codes.NOTED, (self.flags > 0) | (self.seen < 0), self.crossing)
+        self.last[:] = self.seen
+
+    def _step(self, stop: float) -> int:
+        memory, system, t = self.memory, self.system, self.memory[TIME]
+        shortest = max(8 * EPSILON * abs(t), 1e-30 * self.span)
+        h = max(min(memory[STEP], self.longest, (memory[END] - memory[START]) / 32), 2 * shortest)
+        goal = stop if t + 1.001 * h >= stop else t + h
+        arrival, growth = self._before_jump(goal), 6
+        if arrival - t <= shortest:
+            memory[TIME] = goal if arrival == goal else min(np.nextafter(t + shortest, np.inf), stop)
+            memory[STEPS] += 1
+            return codes.PAUSED if arrival == goal else self._settle()
+        system.hold_ranges(self.y)
+        f = system.rates(t, self.y)
+        if not self._is_defined(f):
+            return codes.UNDEFINED
+        drift = system.linearise()
+        while True:
+            taken = arrival - t
+            error = self._attempt(f, drift, arrival, careful=taken < 1e3 * shortest)
+            proposed = taken * (0.2 if np.isnan(error) else min(growth, max(0.2, 0.9 / error**0.25)))
+            if error <= 1:
+                memory[STEP], memory[CULPRIT] = h if growth > 1 and taken < 0.5 * h else proposed, -1
+                return self._accept(arrival)
+            if proposed <= shortest:
+                return codes.STALLED if memory[CULPRIT] < 0 else codes.UNDEFINED
+            arrival, growth = t + proposed, 1
+
+    def _attempt(self, f: Any, drift: Any, arrival: float, careful: bool) -> Any:
+        """The largest error of any group, against its own size."""
+        system, stages, t = self.system, self.stages, self.memory[TIME]
+        h, at = arrival - t, self.y
+        system.factor(1 / (GAMMA * h))
+        for k, node in enumerate(NODE):
+            if k:
+                at = self.y + np.dot(ARGUMENT[k], stages[:k])
+                f = system.rates(arrival if node == 1 else t + node * h, at)
+            if careful and not self._is_defined(f):
+                return np.nan
+            stages[k] = system.solve(
+                f + system.mass / h * np.dot(COUPLING[k], stages[:k]) + DRIFT[k] * h * drift
+            )
+        self.next = at + stages[-1]
+        sizes = np.maximum(self._largest(self.y), self._largest(self.next))
+        # Tiny steps late in a run may be chatter about a sharp bend in a flux, which a tight tolerance ends.
+        rtol = min(self.rtol, 1e-10) if self.memory[STEPS] > 1000 and h < 1e-6 * self.span else self.rtol
+        units = rtol * sizes + np.where(self.atol < 0, 1e-3 * rtol * self.peaks, self.atol)
+        errors = self._squares(stages[-1] * self.measured, units) / self.counts
+        # What has only ever been zero has no size to hold an error against.
+        counted = (self.peaks > 0) | (h > 1e-9 * self.span)
+        return np.sqrt(errors.max(where=counted, initial=0)) if np.isfinite(sizes).all() else np.nan
+
+    def _accept(self, arrival: float) -> int:
+        """Moves to the end of the step, or to just past the first crossing within it."""
+        t, crossed = self.memory[TIME], False
+
+        def between(part: float) -> Any:
+            bend = (np.array(DENSE[0]) + part * np.array(DENSE[1])) @ self.stages[:5]
+            return (1 - part) * self.y + part * (self.next + (1 - part) * bend)
+
+        def crosses(part: float) -> bool:
+            return self._any_crossing(t + part * (arrival - t), between(part))
+
+        for look in range(LOOKS if self.kinds.size else 0):
+            low, high = look / LOOKS, (look + 1) / LOOKS
+            crossed = crosses(high)
+            while crossed and high - low > 1e-13:
+                middle = (low + high) / 2
+                low, high = (low, middle) if crosses(middle) else (middle, high)
+            if crossed and crosses(high) and high < 1:
+                self.next, arrival = between(high), t + high * (arrival - t)
+            self._take_note()
+            if crossed:
+                break
+        self.y[:], self.memory[TIME] = self.next, arrival
+        self.memory[STEPS] += 1
+        self.peaks[:] = np.maximum(self.peaks, self._largest(self.y))
+        return codes.CROSSED if crossed else codes.PAUSED
+
+    def _before_jump(self, goal: float) -> float:
+        """The last coordinate up to `goal` before the equations jump."""
+        if not self.layout.switches:
+            return goal
+
+        def branches(t: float) -> Any:
+            self.system.z[0] = t
+            return self.system.apply("switches", np.empty(self.layout.switches))
+
+        low = self.memory[TIME]
+        now = branches(low)
+        for high in np.linspace(low, goal, 17)[1:]:
+            if (abs(branches(high) - now) > 0).any():
+                while low < (middle := low + (high - low) / 2) < high:
+                    low, high = (low, middle) if (abs(branches(middle) - now) > 0).any() else (middle, high)
+                return self._before_jump(low)
+            low = high
+        return goal
