@@ -209,7 +209,7 @@ class Model:
         twin.name = self.name if name is None else _as_name(name)
         return twin
 
-    def replace(self, name: str, new: Any) -> Model:
+    def replace(self, name: str, new: Any, *, source: str | None = None) -> Model:
         """A new model with that equation, definition, default or initial value changed."""
         model = self.copy()
         tables = [t for t in (model.equations, model.boundaries, model.claims) if name in t]
@@ -218,10 +218,10 @@ class Model:
         with declaring("replacing", name):
             if tables and (isinstance(new, sp.Eq) or name not in self.symbols):
                 old = tables[0][name]
-                changed = _equation(name, new, "")
+                changed = _equation(name, new, _changed(old.source) if source is None else source)
                 tables[0][name] = dataclasses.replace(changed, at=old.at, when=old.when)
             elif name in self.symbols:
-                model._replace_quantity(name, new)
+                model._replace_quantity(name, new, source)
             else:
                 model.events[name] = dataclasses.replace(self.events[name], expression=_crossing(new))
         return model
@@ -278,7 +278,7 @@ class Model:
             return self.coordinates
         return (self.axis.symbol,) if body.has(self.space_axis.symbol) else self.coordinates
 
-    def _replace_quantity(self, name: str, new: Any) -> None:
+    def _replace_quantity(self, name: str, new: Any, source: str | None) -> None:
         if name in self.parameters:
             old = self.parameters[name]
             if isinstance(new, sp.Basic) and not new.is_number:
@@ -294,7 +294,7 @@ class Model:
             (body,), ranges, cited = unwrap(written.xreplace({definition.symbol: definition.expression}))
             kept = definition.ranges if written.has(definition.symbol) else ()
             self.definitions[name] = dataclasses.replace(
-                definition, expression=body, source=cited, ranges=kept + ranges
+                definition, expression=body, source=source or cited, ranges=kept + ranges
             )
         elif name in self.unknowns and self.axis is not None:
             unknown = self.unknowns[name]
@@ -351,3 +351,7 @@ def _add(table: dict[str, Any], name: str, record: Any) -> None:
     if len(table) >= MAX_DECLARATIONS:
         raise ModelError(f"A model holds at most {MAX_DECLARATIONS:,} declarations of one kind.")
     table[name] = record
+
+
+def _changed(source: str) -> str:
+    return source if not source or source.endswith("(changed)") else f"{source} (changed)"

@@ -50,13 +50,17 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Range:
-    """Where something is valid: `low <= expression <= high`. An infinite side is open."""
+    """Where something is valid: `low <= expression <= high`. An infinite side is open.
+
+    The range counts only `when` a condition holds: that of the branch in which a correlation is used.
+    """
 
     label: str
     expression: sp.Expr
     low: sp.Expr
     high: sp.Expr
     source: str = ""
+    when: sp.Basic = sp.true
 
 
 @dataclass(frozen=True)
