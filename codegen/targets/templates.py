@@ -25,4 +25,6 @@ def _environment(target: str) -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {"comment": as_comment, "repr": ascii}
+    environment.globals |= {"zip": zip}
+    environment.tests |= {"matches": lambda text, part: part in text}
     return environment

@@ -1,0 +1,80 @@
+"""What the runtime is told about a model, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+from typing import Any
+
+from symduct.codegen.solved import Solved
+from symduct.codegen.system import System, condition
+from symduct.models.analyses.units import si_units
+from symduct.models.language.model import Model
+from symduct.models.language.records import Parameter
+
+
+def describe(model: Model, constants: Container[str], fields: Iterable[str] = ()) -> dict[str, Any]:
+    """The JSON form of `runtime.description.Description`. `fields` names what varies over the space."""
+    assert model.axis is not None
+    units, spread = si_units(model), set(fields)
+
+    def variable(record: Any, role: str) -> dict[str, Any]:
+        name = record.name
+        return {
+            "name": name,
+            "unit": units[name],
+            "doc": record.doc,
+            "role": role,
+            "varies": name not in constants,
+        }
+
+    variables = [variable(unknown, "unknown") for unknown in model.unknowns.values()]
+    variables += [variable(definition, "definition") for definition in model.definitions.values()]
+    named = {symbol: name for name, symbol in model.symbols.items() if name not in model.parameters}
+    return {
+        "name": model.name,
+        "doc": model.doc,
+        "parameters": [describe_parameter(parameter) for parameter in model.parameters.values()],
+        "outputs": [variable(model.axis, "coordinate"), *(v for v in variables if v["name"] not in spread)],
+        "ranges": [
+            {
+                "label": r.label,
+                "condition": condition(r),
+                "source": r.source,
+                "output": named.get(r.expression),
+            }
+            for r in model.all_ranges
+        ],
+        "space": model.space_axis and variable(model.space_axis, "space"),
+        "fields": [v for v in variables if v["name"] in spread],
+        "cells": model.space_axis and model.space_axis.cells,
+    }
+
+
+def describe_parameter(parameter: Parameter) -> dict[str, Any]:
+    low, high = parameter.bounds
+    return {
+        "name": parameter.name,
+        "default": parameter.value,
+        "unit": str(parameter.unit.dimension),
+        "doc": parameter.doc,
+        "declared": parameter.unit.text,
+        "low": low,
+        "high": high,
+    }
+
+
+def layout(solved: Solved, system: System) -> dict[str, Any]:
+    """The JSON form of `runtime.layout.Layout`."""
+    flat, model = solved.flat, solved.model
+    constants = {name for name in model.definitions if not flat.varies_with(flat.convert(model[name]))}
+    labels = {node: solved.condition(factor) for node, factor in solved.factors.items()}
+    roots = zip(system.roots, system.gaps, strict=True)
+    return {
+        "description": describe(model, constants),
+        "states": [solved.axis.name, *(state.symbol.name for state in solved.reduced.states)],
+        "roots": [[root.kind, root.label or labels.get(gap, ""), root.sense] for root, gap in roots],
+        "factors": list(labels.values()),
+        "constraints": list(solved.reduced.constraints),
+        "pinned": system.pinned,
+        "clocked": system.clocked,
+    }

@@ -1,0 +1,50 @@
+"""The routines that the runtime's integrators call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from symduct.codegen.graph.derivatives import directional, jacobian
+from symduct.codegen.graph.routine import Routine, hoisted
+from symduct.codegen.sparsity import Pattern, lu_pattern
+from symduct.codegen.system import System
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The first routine is "setup". With a `pattern`, "jacobian" gives one value for each of its entries."""
+
+    system: System
+    routines: list[Routine]
+    pattern: Pattern | None
+
+    @property
+    def constants(self) -> int:
+        return len(self.routines[0].outputs["c"])
+
+
+def kernel(system: System, with_jacobian: bool) -> Kernel:
+    graph = system.states[0].graph
+    state, held = {"z": system.states}, {"z": system.states, "edge": system.edges}
+    motion = [graph.input("rate") for _ in system.states]
+    slopes = directional(system.gaps, dict(zip(system.states, motion, strict=True)))
+    start = {"z": system.initial, "scale": system.scales, "end": system.end, "mark": system.marks}
+    routines = [
+        Routine("start", {}, start),
+        Routine("rhs", held, {"f": system.rates}),
+        Routine("gaps", held, {"g": system.gaps}),
+        Routine(
+            "roots", {**held, "f": motion}, {"g": system.gaps, "slope": slopes, "margin": system.margins}
+        ),
+        Routine("correction", held, {"step": system.correction}),
+        Routine("drifts", held, {"drift": system.drifts}),
+        Routine("factors", state, {"factor": system.factors}),
+        Routine("outputs", state, {"out": system.outputs, "margin": system.margins}),
+    ]
+    pattern = None
+    if with_jacobian:
+        entries = jacobian(system.rates, system.states)
+        pattern = lu_pattern(len(system.states), entries)
+        values = [entries.get(place, graph.zero) for place in pattern.entries]
+        routines.append(Routine("jacobian", held, {"entry": values}))
+    return Kernel(system, hoisted(routines, system.parameters), pattern)

@@ -1,0 +1,66 @@
+"""A program that gives every intermediate value, so that a failure can be traced to the operation behind it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symduct.codegen.graph.nodes import Node, ancestors
+from symduct.codegen.graph.routine import Routine
+from symduct.codegen.solved import Solved
+from symduct.codegen.system import lower
+from symduct.codegen.targets.numpy.printer import ScalarPrinter
+from symduct.codegen.targets.templates import render
+from symduct.models.analyses.flat import plain
+from symduct.models.language.display import text
+
+_HARMLESS = {"add", "sub", "mul", "neg", "select", "gt", "ge", "eq", "and", "or", "not"}
+_LONGEST = 80
+
+
+def provenance(solved: Solved) -> str:
+    """Python source for `runtime.diagnosis`. The model must be solved without switches."""
+    system = lower(solved)
+    model, known = solved.model, solved.convert.known
+    reduced = solved.reduced
+    starts = zip(
+        (solved.axis.name, *(state.symbol.name for state in reduced.states)), system.initial, strict=True
+    )
+    tops = [(f"the start value of {name}", node) for name, node in starts]
+    tops.append((f"the end of {solved.axis.name}", system.end[0]))
+    tops += [(f"equation {name!r}", solved.convert(r)) for name, r in reduced.constraints.items()]
+    owners: dict[Node, str] = {}
+    for block in reduced.blocks:
+        for name, row, forcing in zip(block.equations, block.matrix, block.forcing, strict=True):
+            owners |= {solved.convert(part): f"equation {name!r}" for part in (*row, forcing)}
+    owners |= {known[plain(name)]: f"the definition of {name}" for name in model.definitions}
+    tops += [
+        (f"the rate of {s.symbol.name}", node)
+        for s, node in zip(reduced.states, system.rates[1:], strict=True)
+    ]
+    tops += [(f"the equations {', '.join(reduced.constraints)}", node) for node in system.correction]
+    outputs = list(zip((solved.axis.name, *model.unknowns, *model.definitions), system.outputs, strict=True))
+    nodes = ancestors([system.rates[0], *(node for _, node in tops + outputs)])
+    place = {node: i for i, node in enumerate(nodes)}
+    written = {node: expression for expression, node in reversed(known.items())}
+    table = [
+        (node.op, [place[arg] for arg in node.args], owners.get(node, ""), _operand(node, written))
+        for node in nodes
+    ]
+    routine = Routine("values", {"p": system.parameters, "z": system.states}, {"values": nodes})
+    body = ScalarPrinter().body(routine)
+    roots, reported = ([(label, place[node]) for label, node in pairs] for pairs in (tops, outputs))
+    rates = [place[node] for node in system.rates]
+    return render(
+        "numpy", "provenance.py.jinja", body=body, table=table, roots=roots, outputs=reported, rates=rates
+    )
+
+
+def _operand(node: Node, written: dict[Node, Any]) -> str:
+    """The argument that can leave the operation's domain, as the model wrote it."""
+    if node.op in _HARMLESS or not node.args:
+        return ""
+    expression = written.get(node.args[-1 if node.op == "div" else 0])
+    words = text(expression) if isinstance(expression, sp.Expr) else ""
+    return words if len(words) <= _LONGEST else words[: _LONGEST - 3] + "..."

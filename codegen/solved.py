@@ -1,0 +1,150 @@
+"""A reduced model on the graph, with its blocks solved for the rates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symduct.codegen import clock
+from symduct.codegen.graph import linear
+from symduct.codegen.graph.branches import Switches
+from symduct.codegen.graph.conversion import Converter
+from symduct.codegen.graph.derivatives import directional, jacobian
+from symduct.codegen.graph.nodes import CONSTANT, VARYING, Graph, Node, ancestors, substitute
+from symduct.models.analyses.flat import plain
+from symduct.models.analyses.reduction import Block, Reduced
+from symduct.models.analyses.singularities import describe
+from symduct.models.language.errors import ModelError
+
+
+@dataclass
+class Factor:
+    """A factor of the determinant. `power` is its power in the clock, or 0 if it is not in the clock."""
+
+    node: Node
+    expression: sp.Expr | None
+    equations: tuple[str, ...]
+    power: int = 0
+
+
+class Solved:
+    """`rates` are the states' derivatives along the coordinate. `correction` is a Newton step, or empty.
+
+    With `switched`, branches become `switches`, which an integrator holds during a step.
+    """
+
+    def __init__(self, reduced: Reduced, switched: bool) -> None:
+        self.reduced, self.flat, self.model = reduced, reduced.flat, reduced.flat.model
+        assert self.model.axis is not None
+        self.axis = self.model.axis
+        self.graph = graph = Graph()
+        self.parameters = [graph.input(name, CONSTANT) for name in self.model.parameters]
+        self.coordinate = graph.input(self.axis.name)
+        self.states = [graph.input(state.symbol.name) for state in reduced.states]
+        self.switches = Switches(graph, self.coordinate)
+        symbols = [*map(plain, self.model.parameters), self.flat.coordinate]
+        symbols += [state.symbol for state in reduced.states]
+        bound = dict(zip(symbols, [*self.parameters, self.coordinate, *self.states], strict=True))
+        notes = {
+            name: "; ".join(filter(None, (d.doc, d.source))) for name, d in self.model.definitions.items()
+        }
+        self.convert = Converter(graph, bound, self.flat.nodes, self.switches if switched else None, notes)
+        self.factors: dict[Node, Factor] = {}
+        for block in reduced.blocks:
+            self._solve(block)
+        self.rates, self.correction = self._rates_and_correction()
+
+    def node(self, expression: sp.Expr) -> Node:
+        """Any expression of the model, even one that holds higher derivatives than the equations do."""
+        flat, known = self.flat, self.convert.known
+        expression = flat.convert(expression)
+        needed = flat.varies_with(expression) - known.keys()
+        for jet in flat.jets.values() if needed else ():
+            for order in range(1, len(jet)):
+                if jet[order] not in known and needed.intersection(jet[order:]):
+                    known[jet[order]] = self.along([known[jet[order - 1]]])[0]
+        return self.convert(expression)
+
+    def along(self, nodes: list[Node]) -> list[Node]:
+        """Total derivatives along the coordinate."""
+        motion = {self.coordinate: self.graph.one, **dict(zip(self.states, self.rates, strict=True))}
+        return directional(nodes, motion)
+
+    def initial(self) -> list[Node]:
+        """The states at the start. One may be written in terms of another."""
+        values = [self.convert(state.initial) for state in self.reduced.states]
+        start = {self.coordinate: self.node(self.axis.start)}
+        for _ in range(len(values) + 1):
+            values = substitute(values, start | dict(zip(self.states, values, strict=True)))
+            if set(self.states).isdisjoint(ancestors(values)):
+                return substitute(values, start)
+        raise ModelError(f"The initial values of {self.model.name} depend on one another in a circle.")
+
+    def condition(self, factor: Factor) -> str:
+        """Where the factor vanishes, in the model's own names."""
+        if factor.expression is None:
+            return f"det A = 0 in {', '.join(factor.equations)}"
+        return describe(self.reduced, factor.expression, factor.equations).text
+
+    def _solve(self, block: Block) -> None:
+        matrix = [[self.convert(entry) for entry in row] for row in block.matrix]
+        forcing = [self.convert(entry) for entry in block.forcing]
+        for name, node in zip(block.equations, forcing, strict=True):
+            source = self.model.equations[name].source
+            self.graph.named(node, f"b_{name}", f"{name} equation" + f", {source}" * bool(source))
+        values = self._through_factors(block, matrix, forcing)
+        if values is None:
+            values, determinant = linear.solve(matrix, forcing)
+            if block.determinant is None:
+                can_clock = len(forcing) <= linear.LARGEST_BY_MINORS and not self._is_algebraic(block)
+                self._note(determinant, None, block.equations, int(can_clock))
+        for variable, value in zip(block.variables, values, strict=True):
+            self.convert.known[variable] = self.graph.named(value, variable.name)
+
+    def _through_factors(self, block: Block, matrix: linear.Matrix, forcing: list[Node]) -> list[Node] | None:
+        """The solution with the clock's factors divided out last, where the clock can cancel them."""
+        if block.determinant is None:
+            return None
+        chosen = [] if self._is_algebraic(block) else clock.clock_factors(self.reduced, block)
+        for factor, power in block.determinant.factors:
+            self._note(self.convert(factor), factor, block.equations, power * ((factor, power) in chosen))
+        if not chosen:
+            return None
+        others = [
+            factor**power for factor, power in block.determinant.factors if (factor, power) not in chosen
+        ]
+        rest = self.convert(sp.Mul(block.determinant.regular, *others))
+        values = [numerator / rest for numerator in linear.by_minors(matrix, forcing)[0]]
+        for factor, power in chosen:
+            values = [value / self.convert(factor) ** power for value in values]
+        return values
+
+    def _is_algebraic(self, block: Block) -> bool:
+        return all(variable in self.flat.jets for variable in block.variables)
+
+    def _note(self, node: Node, expression: sp.Expr | None, equations: tuple[str, ...], power: int) -> None:
+        if node.level == VARYING:
+            factor = self.factors.setdefault(node, Factor(node, expression, equations))
+            if not self.switches.follows_coordinate(node):
+                factor.power = max(factor.power, power)
+
+    def _rates_and_correction(self) -> tuple[list[Node], list[Node]]:
+        reduced, graph = self.reduced, self.graph
+        rates = [graph.zero if state.rate is None else self.convert(state.rate) for state in reduced.states]
+        if not reduced.constraints:
+            return rates, []
+        place = {state.symbol: i for i, state in enumerate(reduced.states)}
+        moved = [place[symbol] for symbol in reduced.adjusted]
+        residuals = [self.convert(residual) for residual in reduced.constraints.values()]
+        slopes = jacobian(residuals, [self.states[i] for i in moved])
+        matrix = [[slopes.get((i, j), graph.zero) for j in range(len(moved))] for i in range(len(moved))]
+        steps, determinant = linear.solve(matrix, residuals)
+        step_of = dict(zip(moved, steps, strict=True))
+        if any(state.rate is None for state in reduced.states):
+            # The implicit function theorem gives the rates of unknowns that have no closed form.
+            motion = {self.coordinate: graph.one, **dict(zip(self.states, rates, strict=True))}
+            for i, rate in zip(moved, linear.solve(matrix, directional(residuals, motion))[0], strict=True):
+                rates[i] = -rate
+            self._note(determinant, None, tuple(reduced.constraints), 0)
+        return rates, [-step_of.get(i, graph.zero) for i in range(len(rates))]

@@ -1,0 +1,4 @@
+"""Source that stands alone."""
+
+
+def standalone_files(solved, target): ...

@@ -1,0 +1,83 @@
+"""Opens a generated program on a back end."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from symduct.runtime.errors import CompileError, InputError
+from symduct.runtime.problem import Batch, Options, Problem, Trace
+
+Program = Callable[[str], str]
+_said: set[str] = set()
+
+
+def open_problem(program: Program, backend: str = "auto") -> Problem:
+    """ "auto" is "native" unless nothing can be compiled. Then it is "numpy", with one warning."""
+    if backend not in ("auto", "native", "numpy"):
+        raise InputError(f"backend must be auto, native or numpy, but got {backend!r}.")
+    if program("chain"):
+        from symduct.runtime.chain import open_chain
+
+        return open_chain(program, backend, open_problem)
+    return _Preferring(program) if backend == "auto" else _open(program, backend)
+
+
+def _open(program: Program, backend: str) -> Problem:
+    if backend == "native":
+        from symduct.runtime.native.compiler import library
+
+        library("int works(void) { return 1; }\n")
+    if json.loads(program("layout"))["description"]["space"]:
+        from symduct.runtime.fields.problem import FieldProblem
+
+        return FieldProblem(program, backend)
+    if backend == "native":
+        from symduct.runtime.native.problem import NativeProblem
+
+        return NativeProblem(program)
+    from symduct.runtime.portable.problem import PortableProblem
+
+    return PortableProblem(program)
+
+
+class _Preferring:
+    """The native problem until a compilation fails, and the NumPy one from then on."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        try:
+            self.problem = _open(program, "native")
+        except CompileError as error:
+            self._fall_back(error)
+        self.description = self.problem.description
+
+    @property
+    def backend(self) -> str:
+        return self.problem.backend
+
+    def run(self, values: Mapping[str, Any], options: Options, **more: Any) -> Batch:
+        try:
+            return self.problem.run(values, options, **more)
+        except CompileError as error:
+            return self._fall_back(error).run(values, options, **more)
+
+    def trace(self, values: Mapping[str, float], options: Options) -> Trace:
+        try:
+            return self.problem.trace(values, options)
+        except CompileError as error:
+            return self._fall_back(error).trace(values, options)
+
+    def __reduce__(self) -> Any:
+        return open_problem, (self.problem.__reduce__()[1][0], "auto")
+
+    def _fall_back(self, error: CompileError) -> Problem:
+        cause = str(error).splitlines()[0]
+        if cause not in _said:
+            _said.add(cause)
+            advice = "For the fast back end, install a C compiler or `pip install ziglang`."
+            warnings.warn(f"{cause} Solving with NumPy and SciPy instead. {advice}", stacklevel=2)
+        self.problem = _open(self.program, "numpy")
+        return self.problem

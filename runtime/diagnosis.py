@@ -1,0 +1,127 @@
+"""Says why a case ended, and traces a failure to the operation behind it. Both back ends use the same words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from symduct.runtime import layout as reasons
+from symduct.runtime.layout import Layout
+from symduct.runtime.problem import Array, Options
+
+_DOMAINS = {
+    "sqrt": "the square root of {} is not real",
+    "pow": "the fractional power of {} is not a real number",
+    "log": "the logarithm of {} is not a real number",
+    "div": "there is a division by {}",
+}
+
+
+def load_module(source: str) -> dict[str, Any]:
+    """The names that generated Python defines."""
+    names: dict[str, Any] = {}
+    exec(compile(source, "<generated>", "exec"), names)
+    return names
+
+
+def place(layout: Layout, x: float) -> str:
+    coordinate = layout.description.coordinate
+    return f"{coordinate.name} = {x:.7g} {coordinate.unit}".rstrip()
+
+
+def explain(
+    layout: Layout,
+    provenance: Callable[[], dict[str, Any]],
+    parameters: Array,
+    column: Array,
+    options: Options,
+) -> str:
+    """`column` is the case's column in a table of results."""
+    reason, where = int(column[reasons.REASON]), place(layout, column[reasons.FIRST_OUTPUT])
+    if reason == layout.end:
+        return f"Reached {where}."
+    if reason > layout.end:
+        return f"Singular at {where}, where {layout.factors[reason - layout.end - 1]}."
+    if reason >= 0:
+        kind, label, _ = layout.roots[reason]
+        if kind == "limit":
+            return f"Failed at {where}: outside what the model can represent. It needs {label.rstrip('.')}."
+        return (
+            f"Singular at {where}, where {label}." if kind == "singular" else f"Event {label!r} at {where}."
+        )
+    with np.errstate(all="ignore"):
+        return f"Failed at {where}: {_failure(layout, provenance, parameters, column, options)}"
+
+
+def _failure(
+    layout: Layout,
+    provenance: Callable[[], dict[str, Any]],
+    parameters: Array,
+    column: Array,
+    options: Options,
+) -> str:
+    reason, states = int(column[reasons.REASON]), np.array(column[-len(layout.states) :])
+    constraints = ", ".join(map(repr, layout.constraints))
+    if reason == reasons.TOO_MANY_STEPS:
+        advice = "" if options.method in ("auto", "stiff", "rodas") else ", or use the method 'stiff'"
+        return f"{options.max_steps:,} steps were not enough. Raise max_steps or loosen rtol{advice}."
+    if reason == reasons.MOVED_PIN:
+        needed = ", ".join(f"{layout.states[i]} = {states[i]:.7g}" for i in layout.pinned)
+        return f"the initial values do not meet {constraints}, which would hold with {needed}. Change them to fit."
+    module = provenance()
+    rates = np.array(module["values"](parameters, states), float)[module["RATES"]]
+    for point in _onward(states, rates) if reason == reasons.UNDEFINED else [states]:
+        cause = _cause(module, module["values"](parameters, point), with_outputs=reason == reasons.NO_OUTPUT)
+        if cause and reason != reasons.STALLED:
+            return f"{cause}. Change the inputs, or guard the term with Piecewise, Max or Abs."
+    if reason == reasons.INCONSISTENT:
+        return (
+            f"no solution of {constraints} was found. Give a guess nearer to one, and check that one exists."
+        )
+    sizes = np.nan_to_num(np.abs(rates / states), nan=0.0)[1:]
+    if not sizes.size:
+        return "the step shrank to nothing."
+    fastest = 1 + int(np.argmax(sizes))
+    return (
+        f"the step shrank to nothing while {layout.states[fastest]} = {states[fastest]:.4g} changed ever faster. "
+        "The solution blows up or meets a pole here. Check the signs of the terms, or end the run sooner."
+    )
+
+
+def _onward(states: Array, rates: Array) -> Iterator[Array]:
+    """The last point, then points ever further along the way it was heading."""
+    yield states
+    for sign in (1, -1):
+        heading = sign * rates / rates[0]
+        reach = np.nanmin(np.where(heading != 0, (np.abs(states) + 1e-290) / np.abs(heading), np.inf))
+        yield from (states + share * reach * heading for share in np.logspace(-15, 0.5, 32))
+
+
+def _cause(module: dict[str, Any], values: list[Any], with_outputs: bool) -> str | None:
+    """Follows the first value that is not finite down to an operation whose arguments are."""
+    for owner, node in module["OUTPUTS" if with_outputs else "ROOTS"]:
+        if np.isfinite(values[node]) or (with_outputs and np.isinf(values[node])):
+            continue
+        while True:
+            op, args, own, operand = module["TABLE"][node]
+            owner = own or owner
+            taken = [args[1] if values[args[0]] else args[2]] if op == "select" else args
+            bad = [arg for arg in taken if not np.isfinite(values[arg])]
+            if not bad:
+                return f"in {owner}, {_fault(op, operand, [values[arg] for arg in args], values[node])}"
+            node = min(bad, key=lambda arg: not np.isnan(values[arg]))
+    return None
+
+
+def _fault(op: str, operand: str, args: list[Any], value: float) -> str:
+    if not args:
+        return "no branch of a Piecewise applies, or a number is not real"
+    argument = args[-1 if op == "div" else 0]
+    named = f"{operand} = {argument:.4g}" if operand else f"{argument:.4g}"
+    if np.isinf(value) and argument != 0 and op not in ("atanh", "log1p"):
+        return "a value overflows" + f", at {named}" * bool(operand)
+    if op == "pow" and argument == 0:
+        op = "div"
+    return _DOMAINS.get(op, f"{op} of {{}} is not a real number").format(named)

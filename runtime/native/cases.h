@@ -1,0 +1,160 @@
+/* Putting cases into lanes, and taking their results out. */
+
+static mask load(Solver *s, mask vacant)
+{
+    Job *job = s->job;
+    mask loaded = NONE;
+    EACH_LANE(lane, vacant) if (job->next < job->last) {
+        const int64_t index = s->index[lane] = job->next++;
+        AT(loaded, lane) = -1;
+        if (job->columns)
+            EACH(j, PARAMETERS + 2) if (job->columns[j]) AT(s->p[j], lane) = job->columns[j][index];
+    }
+    return loaded;
+}
+
+/* 0/0 or an integrable pole at the very start is stepped off, if that changes nothing within the tolerance. */
+APART void step_off(Solver *s, mask undefined)
+{
+    real hop[STATES];
+    const real x = s->z[0], span = v_min(v_abs(s->end - x), ONE);
+    const real distance = v_max(2 * DBL_EPSILON * v_abs(x), 1e-40 * span) * s->direction;
+    s->z[0] = v_select(undefined, x + distance, x);
+    refresh(s);
+    EACH(i, STATES) hop[i] = i % BASE ? distance / s->f[0] * s->f[i] : ZERO;
+    s->z[0] = v_select(v_ge(ONE, squared_norm(s, hop, s->z)), s->z[0], x);
+    refresh(s);
+}
+
+/* A state's scale is the declared one, or its start value, or else the most that it could grow to, up to 1. */
+static void choose_tolerances(Solver *s, mask fresh, real *scale, int with_rates)
+{
+    const real span = v_abs(s->end - s->z[0]);
+    real least = ONE;
+    if (!with_rates) {
+        scale[0] = v_select(v_eq(scale[0], ZERO), v_select(v_finite(span), span, ONE), scale[0]);
+        for (int i = 1; i < BASE; i++) scale[i] = v_abs(v_select(v_eq(scale[i], ZERO), s->z[i], scale[i]));
+    } else {
+        for (int i = 1; i < BASE; i++) {
+            const real reach = v_min(v_abs(s->f[i] / s->f[0]) * span, ONE);
+            scale[i] = v_select(v_gt(scale[i], ZERO), scale[i], v_select(v_eq(s->f[i], ZERO), ZERO, reach));
+            least = v_select(v_gt(scale[i], ZERO), v_min(scale[i], least), least);
+        }
+    }
+    EACH(i, BASE) {
+        const real size = v_select(v_gt(scale[i], ZERO), scale[i], least);
+        const double given = s->job->atol[i];
+        s->atol[i] = v_select(fresh, given == given ? splat(given) : 1e-6 * s->job->rtol * size, s->atol[i]);
+        if (with_rates)
+            scale[i] = size;
+    }
+}
+
+static void make_consistent(Solver *s, mask fresh)
+{
+    finish(s, correct(s, fresh), INCONSISTENT);
+    EACH(j, PINS) {
+        const int i = PINNED[j];
+        const real allowed = 1e-6 * v_abs(s->origin[i]) + 100.0 * weight(s, s->z, s->origin, i);
+        finish(s, fresh & v_gt(v_abs(s->z[i] - s->origin[i]), allowed), MOVED_PIN);
+    }
+}
+
+/* The first step is a share of the time in which some state would change by its own size. */
+static void choose_first_step(Solver *s, mask fresh, const real *scale)
+{
+    real pace = ZERO, sign = s->direction;
+    EACH(i, BASE) pace = v_max(v_abs(s->f[i]) / (i ? v_max(scale[i], v_abs(s->z[i])) : scale[0]), pace);
+    EACH(k, GAPS) if (KIND[k] == SINGULAR) {
+        s->side[k] = v_select(fresh & v_gt(ZERO, s->g[k]), -ONE, s->side[k]);
+        s->g[k] = v_select(fresh, v_abs(s->g[k]), s->g[k]);
+        s->slope[k] = v_select(fresh, s->slope[k] * s->side[k], s->slope[k]);
+        sign *= SENSE[k] ? s->side[k] : ONE;
+    }
+    const double share = pow(s->job->rtol, 1.0 / ORDER);
+    s->h = v_select(fresh, sign * v_select(v_gt(pace, ZERO), share / pace, ONE), s->h);
+}
+
+#if LANES == 1
+static void resume(Solver *s)
+{
+    const double *row = s->job->resume + RECORD * s->index[0];
+    s->running = -1;
+    s->h = row[0];
+    memcpy(s->z, row + 2, sizeof s->z);
+    memcpy(s->side, row + 2 + STATES, sizeof s->side);
+#if CAN_SLIDE
+    EACH(k, SWITCHES) if (s->side[k] == ALONG) s->along[s->sliding++] = k;
+#endif
+    refresh(s);
+}
+#endif
+
+APART void begin(Solver *s, mask fresh)
+{
+    real z[STATES], scale[STATES];
+    model_setup(s->p, s->c);
+    model_start(s->c, z, scale, &s->end, s->mark);
+    blend(fresh, s->z, z, STATES);
+    blend(fresh, s->origin, z, STATES);
+    s->direction = v_select(v_gt(z[0], s->end), -ONE, ONE);
+    const real stop = s->p[PARAMETERS];
+    s->stop = v_select(v_gt((s->end - stop) * s->direction, ZERO), stop, s->end);
+    s->busy |= fresh;
+    s->running |= fresh;
+    s->rejected &= ~fresh;
+    s->outside &= ~fresh;
+    s->sliding = 0;
+    real *counters[] = {&s->steps, &s->halvings, &s->creeping, &s->stiffness, &s->chatter};
+    EACH(j, 5) *counters[j] = v_select(fresh, ZERO, *counters[j]);
+    EACH(k, ROOTS) s->side[k] = v_select(fresh, KIND[k] == END ? s->direction : splat(KIND[k] > TERMINAL), s->side[k]);
+    EACH(k, SWITCHES) s->edge[k] = v_select(fresh, ZERO, s->edge[k]);
+
+    const mask is_defined = all_finite(z, BASE) & v_eq(s->end, s->end);
+    choose_tolerances(s, fresh, scale, 0);
+    if (CONSTRAINED)
+        make_consistent(s, fresh & is_defined);
+    refresh(s);
+    EACH(k, GAPS) if (KIND[k] == LIMIT) finish(s, fresh & v_gt(ZERO, s->g[k]), k);
+    finish(s, fresh & ~is_defined, UNDEFINED);
+    if (any(fresh & s->running & ~all_finite(s->f, STATES))) {
+        step_off(s, fresh & s->running & ~all_finite(s->f, STATES));
+        finish(s, fresh & ~all_finite(s->f, STATES), UNDEFINED);
+    }
+    note_ranges(s, fresh);
+    choose_tolerances(s, fresh, scale, 1);
+    choose_first_step(s, fresh, scale);
+    if (adopt_sides(s, fresh))
+        refresh(s);
+#if LANES == 1
+    if (s->job->resume)
+        resume(s);
+#endif
+    record(s, PASSING);
+    const mask arrived = fresh & s->running & v_ge(ZERO, s->g[GAPS]);
+    follow_root(s, arrived, GAPS);
+    finish(s, arrived, GAPS);
+}
+
+/* The rows of the results: reason, steps, ranges left, distance remaining, outputs, and a failure's states. */
+APART void report(Solver *s, mask done)
+{
+    real out[OUTPUTS];
+    const int64_t count = s->job->count;
+    model_outputs(s->c, s->z, out, s->margin);
+    note_ranges(s, done);
+    mask is_real = ~NONE;
+    EACH(i, OUTPUTS / (1 + TANGENT)) is_real &= v_eq(out[i], out[i]);
+    s->reason = v_select(done & ~is_real & v_eq(s->reason, splat(GAPS)), splat(NO_OUTPUT), s->reason);
+    EACH_LANE(lane, done) {
+        double *result = s->job->results + s->index[lane];
+        result[0] = AT(s->reason, lane);
+        result[count] = AT(s->steps, lane);
+        result[2 * count] = (double)AT(s->outside, lane);
+        result[3 * count] = AT(s->end, lane) - AT(s->z[0], lane);
+        EACH(i, OUTPUTS) result[(4 + i) * count] = AT(out[i], lane);
+        if (result[0] < 0)
+            EACH(i, BASE) result[(4 + OUTPUTS + i) * count] = AT(s->z[i], lane);
+    }
+    s->busy &= ~done;
+}

@@ -1,0 +1,110 @@
+"""Compiles C for this processor, once, and loads it."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+from symduct.runtime.cache import remembered_file, scratch
+from symduct.runtime.errors import CompileError
+
+HEADERS = Path(__file__).parent
+_FLAGS = [
+    "-std=gnu11",
+    "-shared",
+    "-fPIC",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-w",
+]
+# Optimising takes more than linear time in the length of a function.
+_LONG_SOURCE, _VERY_LONG_SOURCE = 150_000, 1_500_000
+
+
+def library(source: str, defines: Mapping[str, object] | None = None) -> ctypes.CDLL:
+    """The source may include the headers beside this file. Raises CompileError if no compiler succeeds."""
+    level = "-O0" if len(source) > _VERY_LONG_SOURCE else "-O1" if len(source) > _LONG_SOURCE else "-O2"
+    flags = [level, *_FLAGS, *(f"-D{name}={value}" for name, value in (defines or {}).items())]
+    extra = shlex.split(os.environ.get("SYMDUCT_CFLAGS", ""))
+    failures = []
+    for command in compilers():
+        try:
+            return _load([*command, *flags, *extra], source)
+        except (CompileError, OSError) as error:
+            failures.append(str(error))
+    raise CompileError(failures[0] if failures else "No C compiler was found.")
+
+
+def compilers() -> list[list[str]]:
+    """The one named by CC alone if that is set; else the system's, then that of the ziglang package."""
+    chosen = shlex.split(os.environ.get("CC", ""))
+    commands = [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]
+    found = {
+        os.path.realpath(path): [path, *c[1:]] for c in reversed(commands) if (path := shutil.which(c[0]))
+    }
+    if importlib.util.find_spec("ziglang"):
+        return [*reversed(found.values()), [sys.executable, "-m", "ziglang", "cc"]]
+    return list(reversed(found.values()))
+
+
+def vector_width() -> int:
+    """The doubles in one of this processor's vectors."""
+    features = _processor().split()
+    return 8 if "avx512f" in features else 4 if "avx" in features else 2
+
+
+def _load(command: list[str], source: str) -> ctypes.CDLL:
+    program = os.stat(importlib.util.find_spec("ziglang").origin if "ziglang" in command else command[0])  # type: ignore[union-attr, arg-type]
+    key = repr((command, program.st_size, program.st_mtime_ns, _processor(), _headers_digest(), source))
+    path = remembered_file(key, ".so", lambda: _compile(command, source))
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError:  # The cache may be on a file system from which nothing may run.
+        return ctypes.CDLL(shutil.copy(path, tempfile.mkdtemp(dir=scratch())))
+
+
+def _compile(command: list[str], source: str) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="symduct-") as work:
+        Path(work, "solver.c").write_text(source, encoding="utf-8")
+        for tuning in _tunings():
+            arguments = [*command, *tuning, f"-I{HEADERS}", "solver.c", "-o", "solver.so", "-lm"]
+            done = subprocess.run(arguments, cwd=work, capture_output=True, stdin=subprocess.DEVNULL)
+            if done.returncode == 0 and Path(work, "solver.so").exists():
+                return Path(work, "solver.so").read_bytes()
+    said = "\n".join(done.stderr.decode(errors="replace").strip().splitlines()[:8])
+    raise CompileError(f"The C compiler {Path(command[0]).name} failed." + f"\n{said}" * bool(said))
+
+
+def _tunings() -> list[list[str]]:
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        return [["-march=native", "-mprefer-vector-width=512"], []]
+    return [["-mcpu=native"], []]
+
+
+@cache
+def _processor() -> str:
+    """The model and the features of the processor, as far as the system tells."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
+            first = file.read(8192).split("\n\n")[0].splitlines()
+    except OSError:
+        return f"{platform.machine()} {platform.node()}"
+    return " ".join(line for line in first if line.startswith(("model", "flags", "Features", "CPU", "isa")))
+
+
+@cache
+def _headers_digest() -> str:
+    files = sorted(path for path in HEADERS.iterdir() if path.suffix in (".c", ".h"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

@@ -1,0 +1,191 @@
+/* Finding a root within a step, and acting on it. */
+
+static void record(Solver *s, int reason)
+{
+    Job *job = s->job;
+    if (LANES > 1 || job->recorded >= job->capacity)
+        return;
+    double *row = job->records + RECORD * job->recorded++;
+    *row++ = AT(s->h, 0);
+    *row++ = reason;
+    EACH(i, STATES) *row++ = AT(s->z[i], 0);
+    EACH(k, ROOTS) *row++ = AT(s->side[k], 0);
+}
+
+INLINE mask has_crossed(int k, real g)
+{
+    return KIND[k] == END || KIND[k] == SINGULAR ? v_ge(ZERO, g) : v_gt(ZERO, g);
+}
+
+/* Whether a gap may change sign more often than its ends show. Its cubic has no more roots than its Bezier
+ * points have changes of sign, and it stands for the gap only if its cubic term is small. */
+INLINE mask is_ambiguous(const Solver *s, int k)
+{
+    const real g0 = s->g[k], g1 = s->g1[k], d0 = s->taken * s->slope[k], d1 = s->taken * s->slope1[k];
+    const mask early = v_gt(g0, ZERO) & v_gt(ZERO, g0 + d0 * (1.0 / 3)), late = v_gt(ZERO, g1 - d1 * (1.0 / 3));
+    const mask unresolved = v_gt(v_abs(g1 - g0 - 0.5 * (d0 + d1)), v_abs(g0) + v_abs(g1)) & v_gt(g0, ZERO);
+    return v_finite(d0 + d1) & ((early & ~late) | ((early | late) & v_gt(g1, ZERO)) | unresolved);
+}
+
+/* The lowest of the gaps that are crossed, each as a share of its change over the step. */
+INLINE real lowest_gap(const real *g, const real *scale)
+{
+    real lowest = splat(INFINITY);
+    EACH(k, ROOTS) lowest = v_select(v_gt(scale[k], ZERO), v_min(g[k] * scale[k], lowest), lowest);
+    return lowest;
+}
+
+/* Moves each waiting lane to just past its first root, by the Anderson-Bjorck method on the dense output. */
+static void locate(Solver *s)
+{
+    const double past = fmax(1e-5 * s->job->rtol, 4 * DBL_EPSILON);
+    real scale[ROOTS], g[ROOTS], z[STATES];
+    EACH(k, ROOTS) scale[k] = v_select(has_crossed(k, s->g1[k]), 1.0 / (v_max(s->g[k], ZERO) - s->g1[k]), ZERO);
+    real low = ZERO, high = ONE, at_low = lowest_gap(s->g, scale) + past, at_high = lowest_gap(s->g1, scale) + past;
+    mask open = s->waiting & v_gt(splat(-past), at_high) & v_finite(at_high), was_high = NONE;
+    /* A step that starts on a root must not find that one again. */
+    mask fresh = ~v_gt(at_low, splat(3 * past));
+    if (any(open))
+        prepare_dense(s);
+    for (int round = 0; round < 120 && any(open); round++) {
+        real t = low + (high - low) * at_low / (at_low - at_high);
+        t = v_select(~fresh & v_gt(t, low) & v_gt(high, t) & -(int64_t)(round < 8 || round % 2), t, 0.5 * (low + high));
+        interpolate(s, t, z);
+        model_gaps(s->c, z, s->edge, g);
+        orient(s, z, g, NULL);
+        const real value = lowest_gap(g, scale) + past;
+        const mask beyond = open & v_gt(splat(past), value), before = open & ~beyond;
+        real shrink = 1.0 - value / v_select(beyond, at_high, at_low);
+        shrink = v_select(v_gt(shrink, ZERO), shrink, splat(0.5));
+        at_low = v_select(before, value, v_select(was_high | -(int64_t)!round, at_low * shrink, at_low));
+        at_high = v_select(beyond, value, v_select(was_high, at_high, at_high * shrink));
+        low = v_select(before, t, low);
+        high = v_select(beyond, t, high);
+        was_high = beyond;
+        open &= ~(beyond & ~fresh & v_ge(value, splat(-past))) & v_gt(high - low, splat(4 * DBL_EPSILON));
+        fresh &= ~(before & v_gt(value, splat(3 * past)));
+    }
+    const mask inside = s->waiting & v_gt(ONE, high);
+    if (any(inside))
+        interpolate(s, high, z);
+    blend(inside, s->z, z, any(inside) ? STATES : 0);
+    blend(s->waiting & ~inside, s->z, s->z1, STATES);
+    s->chatter = v_select(s->waiting, v_select(v_gt(splat(1e-9), high), s->chatter + 1.0, ZERO), s->chatter);
+}
+
+/* Slides the tangent along the solution, so that a neighbouring solution meets the root here too. */
+APART void follow_root(Solver *s, mask chosen, int k)
+{
+#if TANGENT
+    real drift[ROOTS], g[ROOTS], slope[ROOTS];
+    model_drifts(s->c, s->z, s->edge, drift);
+    model_roots(s->c, s->z, s->edge, s->f, g, slope, s->margin);
+    drift[GAPS] = v_select(v_eq(s->stop, s->end), drift[GAPS], ZERO) - s->z[BASE];
+    slope[GAPS] = -s->f[0];
+    const real delay = drift[k] / slope[k];
+    chosen &= ~v_eq(drift[k], ZERO);
+    EACH(i, BASE) s->z[BASE + i] = v_select(chosen, s->z[BASE + i] - s->f[i] * delay, s->z[BASE + i]);
+#endif
+}
+
+static void end_at_root(Solver *s, mask chosen, int k)
+{
+    follow_root(s, chosen, k);
+    if (KIND[k] == END)
+        s->z[0] = v_select(chosen, s->stop, s->z[0]);
+    finish(s, chosen, k);
+}
+
+/* Each side of switch k pushes the solution to the other. Only a solver of one lane follows it from here. */
+static void start_sliding(Solver *s, mask chosen, int k)
+{
+#if CAN_SLIDE
+    s->along[s->sliding++] = k;
+    s->side[k] = ALONG;
+    refresh(s);
+#else
+    finish(s, chosen, SLIDES);
+#endif
+}
+
+static int stop_sliding(Solver *s, int k)
+{
+#if CAN_SLIDE
+    EACH(j, s->sliding) if (s->along[j] == k) {
+        s->along[j] = s->along[--s->sliding];
+        s->side[k] = 0;
+        refresh(s);
+        adopt_sides(s, s->running);
+        refresh(s);
+        return 1;
+    }
+#endif
+    return 0;
+}
+
+static void cross_switch(Solver *s, mask chosen, int k, mask met)
+{
+    if (stop_sliding(s, k))
+        return;
+    const real before = v_abs(s->g[k]);
+    follow_root(s, chosen & met, k);
+    /* A switch that keeps turning over with no progress is left free for a step, to error control. */
+    s->side[k] = v_select(chosen, v_select(v_gt(s->chatter, splat(SWITCHES + 8)), ZERO, -s->side[k]), s->side[k]);
+    refresh(s);
+    if (CONSTRAINED) {
+        finish(s, correct(s, chosen), INCONSISTENT);
+        refresh(s);
+    }
+    const mask pushed_back = chosen & met & v_gt(ZERO, s->slope[k] * s->h) & v_ge(2.0 * before, v_abs(s->g[k]));
+    if (any(pushed_back & s->running))
+        start_sliding(s, pushed_back, k);
+}
+
+static void cross_event(Solver *s, mask chosen, int k)
+{
+    const mask counts = chosen & v_ge(ZERO, s->side[k] * (double)SENSE[k]);
+    s->side[k] = v_select(chosen, -s->side[k], s->side[k]);
+    s->g[k] = v_select(chosen, -s->g[k], s->g[k]);
+    s->slope[k] = v_select(chosen, -s->slope[k], s->slope[k]);
+    if (KIND[k] == TERMINAL)
+        end_at_root(s, counts, k);
+    else if (any(counts))
+        record(s, k);
+}
+
+/* Acts on every root that the waiting lanes have passed, and on those that a switch then makes jump. */
+APART void resolve_crossings(Solver *s)
+{
+    const mask chosen = s->waiting;
+    mask met[ROOTS];
+    locate(s);
+    s->waiting = NONE;
+    s->steps += v_count(chosen);
+    EACH(k, ROOTS) met[k] = has_crossed(k, s->g1[k]);
+    if (SWITCHES || TANGENT)
+        refresh(s);
+    else
+        gaps(s, s->z, s->f, s->g, s->slope);
+    for (int round = 0, changed = 1; changed && round < SWITCHES + 2; round++) {
+        changed = 0;
+        EACH(k, ROOTS) {
+            const mask crossed = chosen & s->running & has_crossed(k, s->g[k]);
+            if (!any(crossed))
+                continue;
+            if (KIND[k] == SWITCH) {
+                cross_switch(s, crossed, k, met[k]);
+                met[k] = NONE;
+                changed = 1;
+            } else if (KIND[k] == EVENT || KIND[k] == TERMINAL) {
+                cross_event(s, crossed, k);
+            } else {
+                end_at_root(s, crossed, k);
+            }
+        }
+    }
+    if (CONSTRAINED)
+        correct(s, chosen);
+    if (any(chosen & s->running) && (CONSTRAINED || !SWITCHES))
+        refresh(s);
+    record(s, PASSING);
+}

@@ -1,0 +1,79 @@
+/* The integrator. Before it come lanes.h, a generated kernel, a method's table, and that method's step. */
+#include <time.h>
+
+#include "field.h"
+#include "constraints.h"
+#include "crossings.h"
+#include "stepping.h"
+#include "cases.h"
+
+#define EXPORTED __attribute__((visibility("default")))
+
+static double seconds(void)
+{
+    struct timespec now;
+    timespec_get(&now, TIME_UTC);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static int count_lanes(mask chosen)
+{
+    int64_t count = 0;
+    EACH(lane, LANES) count -= AT(chosen, lane);
+    return (int)count;
+}
+
+/* Roots and new cases cost about as much as a step or two for all lanes, so lanes idle until that pays. */
+static int is_worth_pausing(Solver *s)
+{
+    const int active = count_lanes(s->running & ~s->waiting);
+    s->idle += count_lanes(s->busy) - active;
+    if (active && s->idle < 3 * LANES)
+        return 0;
+    s->idle = 0;
+    return 1;
+}
+
+static void exchange_cases(Solver *s)
+{
+    const mask done = s->busy & ~s->running;
+    if (any(done))
+        report(s, done);
+    const mask fresh = load(s, ~s->busy);
+    if (any(fresh))
+        begin(s, fresh);
+}
+
+EXPORTED int64_t workspace_size(void) { return (int64_t)(sizeof(Solver) + sizeof(real)); }
+
+/* Returns 1 when the job is done, and 0 when its time slice or its room for records is used up. Called again
+ * with the same workspace, it goes on. Between calls, Python can see an interrupt. */
+EXPORTED int advance(Job *job, char *workspace)
+{
+    Solver *s = (Solver *)(workspace + (-(uintptr_t)workspace & (sizeof(real) - 1)));
+    if (!job->started++) {
+        memset(s, 0, sizeof *s);
+        EACH(j, PARAMETERS + 2) s->p[j] = splat(job->values[j]);
+    }
+    s->job = job;
+    double started = 0;
+    for (int64_t round = 1; any(s->busy) || job->next < job->last; round++) {
+        if (job->capacity && job->capacity - job->recorded < 4 * ROOTS)
+            return 0;
+        if (STATES > 50 || round % 64 == 0) {
+            started = started ? started : seconds();
+            if (fabs(seconds() - started) > job->time_slice)
+                return 0;
+        }
+        if (any(s->running))
+            step(s);
+        if (!is_worth_pausing(s))
+            continue;
+        if (any(s->waiting))
+            resolve_crossings(s);
+        /* Lanes that have only met a switch go on together, unless most are finished. */
+        if (2 * count_lanes(s->running) <= count_lanes(s->busy))
+            exchange_cases(s);
+    }
+    return 1;
+}

@@ -1,0 +1,65 @@
+/* exp, log and pow on vectors, free of branches and tables. The polynomials are Chebyshev fits. */
+
+static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
+/* Adding this rounds to a whole number, which is left in the low bits. */
+static const double ROUNDER = 0x1.8p52;
+
+/* (exp(r) - 1 - r) / r^2 for |r| <= ln(2) / 2 */
+static const double EXP_SERIES[] = {
+    0.5000000000000001, 0.16666666666666669, 0.04166666666662413, 0.008333333333330062,
+    0.0013888888917213717, 0.00019841269863053618, 2.4801521295954376e-05, 2.7557268459997064e-06,
+    2.7620088445409746e-07, 2.510038549551032e-08};
+
+/* (2 atanh(s) - 2 s) / s^3 in s^2, for |s| <= 0.1716 */
+static const double LOG_SERIES[] = {
+    0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878,
+    0.18182889455674947, 0.15331710618210773, 0.14616585424888623};
+
+INLINE real v_exp(real x)
+{
+    const double *c = EXP_SERIES;
+    x = v_select(v_gt(x, splat(710.0)), splat(710.0), x);
+    x = v_select(v_gt(splat(-746.0), x), splat(-746.0), x);
+    const real rounded = x * 0x1.71547652b82fep0 + ROUNDER, n = rounded - ROUNDER;
+    const real r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    const real low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2;
+    const real high = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2 + (c[8] + c[9] * r) * r4;
+    const real near_one = 1.0 + (r + (low + high * r4) * r2);
+    /* 2^n in two halves, so that overflow and subnormal results come out right. */
+    const bits biased = (bits)rounded + 2046, half = biased >> 1;
+    return near_one * (real)(half << 52) * (real)((biased - half) << 52);
+}
+
+INLINE real v_log(real x)
+{
+    const double *c = LOG_SERIES;
+    const mask subnormal = v_gt(splat(DBL_MIN), x);
+    const bits normal = (bits)v_select(subnormal, x * 0x1p54, x);
+    /* x = 2^n (1 + f), with 1 + f between sqrt(1/2) and sqrt(2). */
+    const bits shifted = normal + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
+    const real offset = v_select(subnormal, splat(0x1p52 + 1077), splat(0x1p52 + 1023));
+    const real n = (real)((shifted >> 52) | 0x4330000000000000) - offset;
+    const real f = (real)((shifted & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd) - 1.0;
+    const real s = f / (2.0 + f), z = s * s, z2 = z * z;
+    const real series = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2 + ((c[4] + c[5] * z) + c[6] * z2) * (z2 * z2);
+    const real value = n * LN2_HIGH + (f - (s * (f - z * series) - n * LN2_LOW));
+    const real special = v_select(v_eq(x, splat(0.0)), splat(-INFINITY), x + v_select(v_gt(x, splat(0.0)), x, splat(NAN)));
+    return v_select(v_gt(x, splat(0.0)) & v_gt(splat(INFINITY), x), value, special);
+}
+
+INLINE mask is_whole(real y)
+{
+    const real size = v_abs(y);
+    return v_ge(size, splat(0x1p52)) | v_eq((size + 0x1p52) - 0x1p52, size);
+}
+
+/* The special cases are those of C's pow. The error grows with |y ln x|. */
+INLINE real v_pow(real x, real y)
+{
+    const real one = splat(1.0), size = v_abs(x);
+    const mask whole = is_whole(y), odd = whole & ~is_whole(0.5 * y);
+    const real value = v_select(v_eq(size, one) & v_eq(y, y), one, v_exp(y * v_log(size)));
+    const real with_sign = (real)((mask)value | (odd & (mask)x & INT64_MIN));
+    const mask imaginary = v_gt(splat(0.0), x) & v_gt(x, splat(-INFINITY)) & ~whole;
+    return v_select(v_eq(y, splat(0.0)) | v_eq(x, one), one, v_select(imaginary, splat(NAN), with_sign));
+}

@@ -1,0 +1,117 @@
+/* The rates and the gaps, with each switch held on its side or slid along. */
+
+#if CAN_SLIDE
+/* Filippov's field: the blend of each switch's two sides that keeps its gap constant. */
+static void slide(Solver *s, const double *z, double *f)
+{
+    const int count = s->sliding;
+    double edge[SWITCHES], change[count][STATES], matrix[count * count];
+    double g[ROOTS], base[ROOTS], slope[ROOTS], margin[RANGES + 1];
+    int pivots[count];
+    memcpy(edge, s->edge, sizeof edge);
+    model_rhs(s->c, z, edge, f);
+    model_roots(s->c, z, edge, f, g, base, margin);
+    EACH(j, count) {
+        edge[s->along[j]] = -INFINITY;
+        model_rhs(s->c, z, edge, change[j]);
+        edge[s->along[j]] = INFINITY;
+        EACH(i, STATES) change[j][i] -= f[i];
+        model_roots(s->c, z, edge, change[j], g, slope, margin);
+        EACH(i, count) matrix[i * count + j] = slope[s->along[i]];
+        s->share[j] = -base[s->along[j]];
+    }
+    dense_factor(count, matrix, pivots);
+    dense_solve(count, matrix, pivots, s->share);
+    EACH(j, count) {
+        if (!isfinite(s->share[j]))
+            s->share[j] = -1; /* The sides agree, so there is nothing to slide on. */
+        else
+            EACH(i, STATES) f[i] += s->share[j] * change[j][i];
+    }
+}
+#endif
+
+/* A held branch may have no value beyond its switch. There, let the switches follow their gaps. */
+APART void field_unheld(Solver *s, const real *z, real *f, mask undefined)
+{
+    real edge[SWITCHES + 1] = {0}, unheld[STATES];
+    model_rhs(s->c, z, edge, unheld);
+    blend(undefined, f, unheld, STATES);
+}
+
+#if SWITCHES
+__attribute__((noinline))
+#endif
+static void field(Solver *s, const real *z, real *f)
+{
+#if CAN_SLIDE
+    if (s->sliding) {
+        slide(s, z, f);
+        return;
+    }
+#endif
+    model_rhs(s->c, z, s->edge, f);
+    if (SWITCHES) {
+        const mask undefined = ~all_finite(f, STATES) & s->running;
+        if (any(undefined))
+            field_unheld(s, z, f, undefined);
+    }
+}
+
+/* Turns the model's gaps into the solver's: with the end added, and times their sides. */
+INLINE void orient(Solver *s, const real *z, real *g, real *slope)
+{
+    g[GAPS] = s->stop - z[0];
+    EACH(k, ROOTS) g[k] *= s->side[k];
+    if (slope)
+        EACH(k, ROOTS) slope[k] *= s->side[k];
+#if CAN_SLIDE
+    /* Sliding lasts while the share of each side lies between 0 and 1. */
+    if (s->sliding) {
+        double f[STATES];
+        slide(s, z, f);
+        EACH(j, s->sliding) {
+            g[s->along[j]] = s->share[j] * (1 - s->share[j]);
+            if (slope)
+                slope[s->along[j]] = 0;
+        }
+    }
+#endif
+}
+
+APART void gaps(Solver *s, const real *z, const real *f, real *g, real *slope)
+{
+    model_roots(s->c, z, s->edge, f, g, slope, s->margin);
+    slope[GAPS] = -f[0];
+    orient(s, z, g, slope);
+}
+
+/* Lanes in which nothing has changed get the values that they had. */
+APART void refresh(Solver *s)
+{
+    EACH(k, SWITCHES) s->edge[k] = v_select(v_eq(s->side[k], ZERO), ZERO,
+                                            v_select(v_eq(s->side[k], ONE), splat(-INFINITY), splat(INFINITY)));
+    field(s, s->z, s->f);
+    gaps(s, s->z, s->f, s->g, s->slope);
+}
+
+/* Gives a side to each root that has none: that of its gap or, from zero, the one it is moving to. */
+APART int adopt_sides(Solver *s, mask chosen)
+{
+    mask undecided = NONE;
+    EACH(k, GAPS) undecided |= v_eq(s->side[k], ZERO);
+    if (!any(chosen & undecided))
+        return 0;
+    real g[ROOTS], slope[ROOTS];
+    model_roots(s->c, s->z, s->edge, s->f, g, slope, s->margin);
+    EACH(k, GAPS) {
+        const real side = v_sign(v_select(v_eq(g[k], ZERO), slope[k] * s->h, g[k]));
+        s->side[k] = v_select(chosen & v_eq(s->side[k], ZERO) & v_finite(side), side, s->side[k]);
+    }
+    return 1;
+}
+
+INLINE void note_ranges(Solver *s, mask chosen)
+{
+    EACH(r, RANGES) s->outside |= chosen & v_gt(ZERO, s->margin[r]) & (int64_t)1 << (r < 52 ? r : 52);
+}

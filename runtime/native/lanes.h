@@ -1,0 +1,99 @@
+/* `real` holds one number for each of LANES cases, and `mask` one truth value: all bits or none.
+ * No operation mixes lanes, so a case's result does not depend on its neighbours. */
+#include <float.h>
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline, unused))
+/* One copy of a routine gives one result, wherever it is called from, and compiles sooner. */
+#define APART static __attribute__((noinline, unused))
+#define HOT static __attribute__((noinline, hot, unused))
+#define UNROLLED _Pragma("GCC unroll 16")
+#define EACH(i, count) for (int i = 0; i < (count); i++)
+
+#if LANES == 1
+
+typedef double real;
+typedef int64_t mask;
+#define AT(value, lane) (*((void)(lane), &(value)))
+
+INLINE real splat(double x) { return x; }
+INLINE mask v_gt(real a, real b) { return -(mask)(a > b); }
+INLINE mask v_ge(real a, real b) { return -(mask)(a >= b); }
+INLINE mask v_eq(real a, real b) { return -(mask)(a == b); }
+INLINE real v_select(mask m, real a, real b) { return m ? a : b; }
+INLINE int any(mask m) { return m != 0; }
+INLINE real v_abs(real x) { return fabs(x); }
+INLINE real v_sqrt(real x) { return sqrt(x); }
+INLINE real v_exp(real x) { return exp(x); }
+INLINE real v_log(real x) { return log(x); }
+INLINE real v_pow(real x, real y) { return pow(x, y); }
+
+#else
+
+typedef double real __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES)));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
+#define AT(value, lane) ((value)[lane])
+
+INLINE real splat(double x) { return x - (real){0}; }
+INLINE mask v_gt(real a, real b) { return (mask)(a > b); }
+INLINE mask v_ge(real a, real b) { return (mask)(a >= b); }
+INLINE mask v_eq(real a, real b) { return (mask)(a == b); }
+INLINE real v_select(mask m, real a, real b) { return (real)((m & (mask)a) | (~m & (mask)b)); }
+INLINE real v_abs(real x) { return (real)((mask)x & INT64_MAX); }
+
+INLINE int any(mask m)
+{
+    int64_t all = 0;
+    EACH(lane, LANES) all |= m[lane];
+    return all != 0;
+}
+
+/* Compilers make one instruction of this loop, given -fno-math-errno. */
+INLINE real v_sqrt(real x)
+{
+    real root;
+    EACH(lane, LANES) root[lane] = __builtin_sqrt(x[lane]);
+    return root;
+}
+
+#include "elementary.h"
+
+#endif
+
+#define ZERO splat(0.0)
+#define ONE splat(1.0)
+#define NONE ((mask){0})
+#define EACH_LANE(lane, chosen) EACH(lane, LANES) if (AT(chosen, lane))
+
+INLINE real v_max(real a, real b) { return v_select(v_gt(a, b), a, b); }
+INLINE real v_min(real a, real b) { return v_select(v_gt(b, a), a, b); }
+INLINE real v_sign(real x) { return v_select(v_gt(x, ZERO), ONE, v_select(v_gt(ZERO, x), -ONE, x)); }
+INLINE mask v_finite(real x) { return v_gt(splat(INFINITY), v_abs(x)); }
+INLINE real v_count(mask m) { return v_select(m, ONE, ZERO); }
+
+INLINE mask all_finite(const real *values, int count)
+{
+    real sum = ZERO;
+    EACH(i, count) sum += values[i];
+    return v_finite(sum);
+}
+
+INLINE void blend(mask m, real *restrict into, const real *restrict from, int count)
+{
+    EACH(i, count) into[i] = v_select(m, from[i], into[i]);
+}
+
+APART real each1(double (*function)(double), real x)
+{
+    EACH(lane, LANES) AT(x, lane) = function(AT(x, lane));
+    return x;
+}
+
+APART real each2(double (*function)(double, double), real x, real y)
+{
+    EACH(lane, LANES) AT(x, lane) = function(AT(x, lane), AT(y, lane));
+    return x;
+}

@@ -1,0 +1,106 @@
+/* A step of a stiffly accurate Rosenbrock method, with the generated Jacobian and its sparse LU factors. */
+
+typedef struct {
+    real k[STAGES][STATES], dense[DENSE_ROWS][STATES], matrix[ENTRIES];
+#if LANES == 1 && SWITCHES
+    double full[STATES * STATES];
+    int pivots[STATES];
+#endif
+} Stages;
+
+#include "solver.h"
+
+#if CAN_SLIDE
+/* A sliding field is a blend that has no generated Jacobian, so take differences. */
+static void factor_sliding(Solver *s, double shift)
+{
+    double *full = s->stages.full;
+    EACH(j, STATES) {
+        const double step = 1e-8 * (fabs(s->z[j]) + s->atol[j] / s->job->rtol) + 1e-100;
+        memcpy(s->u, s->z, sizeof s->u);
+        s->u[j] += step;
+        field(s, s->u, s->f1);
+        EACH(i, STATES) full[i * STATES + j] = (i == j) * shift - (s->f1[i] - s->f[i]) / step;
+    }
+    dense_factor(STATES, full, s->stages.pivots);
+}
+#endif
+
+static void factor(Solver *s, real shift)
+{
+#if CAN_SLIDE
+    if (s->sliding) {
+        factor_sliding(s, shift);
+        return;
+    }
+#endif
+    real *matrix = s->stages.matrix;
+    model_jacobian(s->c, s->z, s->edge, matrix);
+    /* An infinite slope, as of sqrt(y) at zero, is left out. Error control keeps that step short. */
+    EACH(k, ENTRIES) matrix[k] = v_select(v_finite(matrix[k]), -matrix[k], ZERO);
+    EACH(i, STATES) matrix[DIAGONAL[i]] += shift;
+    model_factor(matrix);
+}
+
+INLINE void solve(Solver *s, real *b)
+{
+#if CAN_SLIDE
+    if (s->sliding) {
+        dense_solve(STATES, s->stages.full, s->stages.pivots, b);
+        return;
+    }
+#endif
+    model_solve(s->stages.matrix, b);
+}
+
+INLINE real combination(const Solver *s, const double *weights, int count, int i)
+{
+    real sum = weights[0] * s->stages.k[0][i];
+    UNROLLED for (int j = 1; j < count; j++) sum += weights[j] * s->stages.k[j][i];
+    return sum;
+}
+
+/* Sets z1 and f1, and returns the squared error in units of the tolerance. */
+static real attempt(Solver *s)
+{
+    real(*k)[STATES] = s->stages.k;
+    const real per_step = 1.0 / s->taken;
+    factor(s, per_step * (1.0 / GAMMA));
+    memcpy(k[0], s->f, sizeof s->f);
+    solve(s, k[0]);
+    UNROLLED for (int number = 1; number < STAGES; number++) {
+        EACH(i, STATES) s->u[i] = s->z[i] + combination(s, A[number], number, i);
+        keep_within_step(s, s->u, 0);
+        field(s, s->u, k[number]);
+        EACH(i, STATES) k[number][i] += per_step * combination(s, C[number], number, i);
+        solve(s, k[number]);
+    }
+    EACH(i, STATES) s->z1[i] = s->u[i] + k[STAGES - 1][i];
+    keep_within_step(s, s->z1, 1);
+    field(s, s->z1, s->f1);
+    return squared_norm(s, k[STAGES - 1], s->z1);
+}
+
+APART void prepare_dense(Solver *s)
+{
+    EACH(i, STATES) UNROLLED EACH(row, DENSE_ROWS) s->stages.dense[row][i] = combination(s, D[row], STAGES, i);
+}
+
+/* The states at a share t of the step. */
+INLINE void interpolate(const Solver *s, real t, real *z)
+{
+    const real(*d)[STATES] = s->stages.dense;
+    EACH(i, STATES) z[i] = s->z[i] + t * (s->z1[i] - s->z[i] + (1.0 - t) * (d[0][i] + t * (d[1][i] + t * d[2][i])));
+}
+
+/* In a stiff system f magnifies the error in z, so the slopes at a step's ends are the interpolant's. */
+static void end_slopes(Solver *s, real *first, real *last)
+{
+    const real(*d)[STATES] = s->stages.dense;
+    const real per_step = 1.0 / s->taken;
+    prepare_dense(s);
+    EACH(i, STATES) {
+        first[i] = (s->z1[i] - s->z[i] + d[0][i]) * per_step;
+        last[i] = (s->z1[i] - s->z[i] - d[0][i] - d[1][i] - d[2][i]) * per_step;
+    }
+}

@@ -1,0 +1,226 @@
+"""One case, marched by SciPy's integrators from root to root."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import DOP853, RK45, Radau
+
+from symduct.runtime import layout as reasons
+from symduct.runtime.portable.roots import first_root
+from symduct.runtime.portable.start import begin
+from symduct.runtime.portable.system import System
+from symduct.runtime.problem import Array, Options
+
+_METHODS = {"dopri5": RK45, "stiff": Radau, "rodas": Radau}
+_EPSILON = np.finfo(float).eps
+_MOST_CREEPING, _STIFFNESS_EVERY, _MOST_CHATTER = 60, 25, 8
+
+
+class March:
+    """`pieces` holds the dense output of each step with its first and last time, if `keep` is set."""
+
+    def __init__(self, system: System, options: Options, keep: bool) -> None:
+        self.system, self.options, self.keep = system, options, keep
+        self.method = _METHODS.get(options.method, DOP853)
+        self.z, self.h, self.reason = begin(system, system.layout.atol(options))
+        self.places = [self.z[0]]
+        self.pieces: list[tuple[Any, float, float]] = []
+        self.passed: list[tuple[int, float]] = []
+        self.steps = self.outside = self._creeping = self._chatter = 0
+        self._met_nan = False
+        self._closed = np.isin(system.kinds, ("end", "singular"))
+        if self.reason is None and system.gaps(self.z)[-1] <= 0:
+            self.z, self.reason = system.following_root(self.z, -1), system.layout.end
+        self._note_ranges()
+        while self.reason is None:
+            self._segment()
+        self._note_ranges()
+
+    def _rates(self, _: float, z: Array) -> Array:
+        system = self.system
+        if not system.layout.clocked and (z[0] - system.stop) * system.direction > 0:
+            z = np.append(system.stop, z[1:])
+        rates = system.field(z)
+        if not np.isfinite(rates.sum()):
+            self._met_nan = True
+            return np.full_like(z, np.nan)
+        return rates
+
+    def _solver(self) -> Any:
+        system = self.system
+        bound = np.inf if system.layout.clocked else abs(system.stop - self.z[0])
+        atol = system.weights(self.z)
+        atol[: system.base] = system.atol + 1e-300
+        atol[system.base :] = system.weights(np.append(self.z[: system.base], 0 * self.z[system.base :]))[
+            system.base :
+        ]
+        settings = {"rtol": max(system.rtol, 100 * _EPSILON), "atol": atol, "first_step": min(self.h, bound)}
+        if self.method is Radau and not system.along:
+            settings["jac"] = lambda _, z: system.jacobian(z)
+        return self.method(self._rates, 0.0, self.z, bound, **settings)
+
+    def _segment(self) -> None:
+        """Step until something calls for a fresh start: a root, a correction, or another method."""
+        system, solver = self.system, self._solver()
+        while self.reason is None:
+            self._met_nan, x = False, self.z[0]
+            solver.max_step = self._room(solver.f[0])
+            try:
+                solver.step()
+            except ValueError:  # Radau refuses to factor a matrix that has overflowed.
+                solver.status = "failed"
+            self.steps += 1
+            if solver.status == "failed" or not np.isfinite(solver.f).all():
+                # SciPy's shortest step is relative to the time since the segment began.
+                self.h = min(self.h, 1e-14 * solver.t) or self.h
+                self._watch_progress(x, stuck=solver.t == 0 or solver.status != "failed")
+                return
+            self.h = solver.step_size or self.h
+            crossed = self._advance(solver)
+            if crossed is not None:
+                self._cross(crossed)
+                self._watch_progress(np.inf)
+                return
+            self._note_ranges()
+            self._watch_progress(x)
+            if self._needs_fresh_start() or solver.status == "finished":
+                self.h = solver.h_abs
+                return
+            if system.tangent:
+                solver.atol[system.base :] = system.weights(self.z)[: system.base] * system.seed_size
+
+    def _room(self, speed: float) -> float:
+        """The longest step, in the clock, that passes neither a landmark nor max_step, nor the end by much."""
+        system, x = self.system, self.z[0]
+        ahead = (system.marks - x) * system.direction
+        room = ahead[ahead > 1e-9 * np.abs(system.marks)].min(initial=self.options.max_step or np.inf)
+        return min(room, 1.5 * abs(system.stop - x) or np.inf) / abs(speed)
+
+    def _advance(self, solver: Any) -> NDArray[np.bool_] | None:
+        """Move to the end of the step or to its first root. Returns the gaps crossed, or None."""
+        system, low, high = self.system, solver.t_old, solver.t
+        last = np.append(system.stop, solver.y[1:]) if solver.status == "finished" else solver.y
+        has_roots = len(system.kinds) > 1 or system.layout.clocked or system.gaps(last)[-1] <= 0
+        dense = solver.dense_output() if has_roots or self.keep else None
+
+        def states(t: float) -> Array:
+            return last if t == high or dense is None else dense(t)
+
+        found = first_root(lambda t: system.gaps(states(t)), low, high, self._closed) if has_roots else None
+        until = high if found is None else found[0]
+        self._chatter = self._chatter + 1 if until - low < 1e-9 * (high - low) else 0
+        self.z = states(until)
+        if self.keep:
+            self.pieces.append((dense, low, until))
+            self.places.append(self.z[0])
+        return None if found is None else found[1]
+
+    def _needs_fresh_start(self) -> bool:
+        system, z = self.system, self.z
+        for k in np.flatnonzero(np.isnan(system.gaps(z))) if len(system.kinds) > 1 else ():
+            if system.kinds[k] in ("switch", "event", "terminal"):
+                system.set_side(k, 0.0)
+        changed = system.adopt_sides(z) or self._turned_stiff()
+        corrected = system.corrected(z)
+        if corrected is None:
+            self.reason = reasons.INCONSISTENT
+        elif corrected is not z and system.norm(corrected - z, z) > 0.1:
+            self.z, changed = corrected, True
+        return changed
+
+    def _turned_stiff(self) -> bool:
+        if self.options.method != "auto" or self.method is Radau or self.steps % _STIFFNESS_EVERY:
+            return False
+        system = self.system
+        remaining = abs(system.stop - self.z[0]) / abs(self.h * system.field(self.z)[0])
+        if remaining > 200 and self.h * -np.linalg.eigvals(system.jacobian(self.z)).real.min() > 3:
+            self.method = Radau
+        return self.method is Radau
+
+    def _cross(self, met: NDArray[np.bool_]) -> None:
+        """Act on every root that has been passed, and on those that a switch then makes jump."""
+        system = self.system
+        for _ in range(system.switches + 2):
+            changed = False
+            for k, kind in enumerate(system.kinds):
+                gap = system.gaps(self.z)[k]
+                if self.reason is not None or not (gap < 0 or (gap == 0 and self._closed[k])):
+                    continue
+                if kind == "switch":
+                    self._cross_switch(k, bool(met[k]), gap)
+                    met[k], changed = False, True
+                elif kind in ("event", "terminal"):
+                    self._cross_event(k)
+                else:
+                    self._end_at(k)
+            if not changed:
+                break
+        corrected = system.corrected(self.z)
+        self.z = self.z if corrected is None else corrected
+
+    def _cross_switch(self, k: int, met: bool, before: float) -> None:
+        system = self.system
+        if k in system.along:
+            system.along.remove(k)
+            system.set_side(k, 0.0)
+            system.adopt_sides(self.z)
+            return
+        self.z = system.following_root(self.z, k) if met else self.z
+        system.set_side(k, 0.0 if self._chatter > system.switches + _MOST_CHATTER else -system.side[k])
+        corrected = system.corrected(self.z)
+        if corrected is None:
+            self.reason = reasons.INCONSISTENT
+            return
+        self.z = corrected
+        gaps, slopes, _ = system.roots(self.z, system.field(self.z))
+        if met and slopes[k] * system.side[k] < 0 and abs(gaps[k]) <= 2 * abs(before):
+            system.along.append(k)
+            system.set_side(k, 1.0)
+            self.reason = reasons.SLIDES if system.tangent else None
+
+    def _cross_event(self, k: int) -> None:
+        system, root = self.system, self.system.layout.roots[k]
+        counts = system.side[k] * root.sense <= 0
+        system.set_side(k, -system.side[k])
+        if counts and root.kind == "terminal":
+            self._end_at(k)
+        elif counts:
+            self.passed.append((k, self.z[0]))
+
+    def _end_at(self, k: int) -> None:
+        self.z, self.reason = self.system.following_root(self.z, k), k
+        if k == self.system.layout.end:
+            self.z = np.append(self.system.stop, self.z[1:])
+
+    def _watch_progress(self, before: float, stuck: bool = False) -> None:
+        x, advance = self.z[0], abs(self.z[0] - before)
+        self._creeping = self._creeping + 1 if advance <= 8 * _EPSILON * abs(x) + 1e-290 else 0
+        walled = self._met_nan and 0 < advance < 1e-14 * abs(x - self.system.origin[0])
+        if self.reason is None and (stuck or walled or self._creeping > _MOST_CREEPING):
+            self._end_stalled()
+        if self.reason is None and self.steps >= self.options.max_steps:
+            self.reason = reasons.TOO_MANY_STEPS
+
+    def _end_stalled(self) -> None:
+        """The case may be at a root that the model has no value beyond, or at a singular point."""
+        system, z = self.system, self.z
+        rates = system.field(z)
+        gaps, slopes, _ = system.roots(z, rates)
+        for k, kind in enumerate(system.kinds):
+            distance = -gaps[k] / slopes[k]
+            ends = kind not in ("switch", "event") and system.side[k] != 0
+            ends = ends and (kind != "terminal" or system.side[k] * system.layout.roots[k].sense <= 0)
+            if ends and distance >= 0 and system.norm(distance * rates, z) < 100:
+                return self._end_at(k)
+        first, now = (np.abs(system.kernel["factors"](system.constants, at)) for at in (system.origin, z))
+        vanished = np.flatnonzero(now < 1e-4 * first)
+        failure = reasons.UNDEFINED if self._met_nan else reasons.STALLED
+        self.reason = len(system.kinds) + int(vanished[0]) if vanished.size else failure
+
+    def _note_ranges(self) -> None:
+        if self.system.layout.description.ranges:
+            for r in np.flatnonzero(self.system.roots(self.z, self.z)[2] < 0):
+                self.outside |= 1 << min(int(r), reasons.LAST_RANGE_BIT)

@@ -1,0 +1,155 @@
+"""What a solve and a sweep give back. Everything is in SI."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from symduct.runtime.description import Description, Validity
+from symduct.runtime.errors import InputError
+from symduct.runtime.layout import LAST_RANGE_BIT
+from symduct.runtime.problem import FAILED, STATUSES, Array, Batch, Problem, Trace
+
+PROFILE_POINTS = 200
+# A field's profile is a table of all its cells at each point, so it gets no more points than it needs.
+_MOST_FIELD_POINTS = 400
+
+
+class Solution:
+    """One case. `solution["U"]` is a profile along the coordinate, and `solution.at(x)` gives any point."""
+
+    def __init__(self, problem: Problem, trace: Trace, parameters: Mapping[str, float]) -> None:
+        self._problem, self._trace, self.parameters = problem, trace, parameters
+
+    @property
+    def description(self) -> Description:
+        return self._problem.description
+
+    @property
+    def backend(self) -> str:
+        return self._problem.backend
+
+    @property
+    def status(self) -> str:
+        """One of "completed", "singular", "event" and "failed"."""
+        return STATUSES[self._trace.status]
+
+    @property
+    def message(self) -> str:
+        return self._trace.message
+
+    @property
+    def method(self) -> str:
+        return self._trace.method
+
+    @property
+    def final(self) -> dict[str, float]:
+        return self._trace.final
+
+    @property
+    def events(self) -> list[tuple[str, float]]:
+        return self._trace.events
+
+    @property
+    def marks(self) -> list[tuple[str, float]]:
+        return list(self._trace.marks)
+
+    @property
+    def grid(self) -> Array | None:
+        return self._trace.grid
+
+    @property
+    def warnings(self) -> list[str]:
+        return [_left(limit) for limit, left in _ranges(self.description, self._trace.outside) if left]
+
+    def at(self, points: ArrayLike) -> dict[str, Any]:
+        """Every output at a value of the coordinate, or at an array of them."""
+        wanted = np.asarray(points, float)
+        steps, coordinate = self._trace.steps, self.description.coordinate
+        low, high = sorted((steps[0], steps[-1]))
+        slack = 1e-12 * max(abs(low), abs(high))
+        for point in wanted[~((wanted >= low - slack) & (wanted <= high + slack))][:1]:
+            span = f"{low:.7g} to {high:.7g} {coordinate.unit}".rstrip()
+            raise InputError(
+                f"{coordinate.name} = {point:.7g} lies outside the solution, which runs from {span}."
+            )
+        sampled = self._trace.sample(np.clip(wanted.ravel(), low, high))
+        return {name: values.reshape(wanted.shape + values.shape[1:])[()] for name, values in sampled.items()}
+
+    def keys(self) -> list[str]:
+        return [variable.name for variable in (*self.description.outputs, *self.description.fields)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, name: str) -> Array:
+        space, grid = self.description.space, self.grid
+        if space is not None and grid is not None and name == space.name:
+            return grid
+        if name not in self._profile:
+            close = difflib.get_close_matches(str(name), self.keys(), 1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise KeyError(f"{self.description.name} reports no {name!r}.{hint}")
+        return self._profile[name]
+
+    @cached_property
+    def _profile(self) -> dict[str, Array]:
+        """The steps, each cut into equal parts, so that points crowd where the solution changes quickly."""
+        steps = self._trace.steps
+        steps = steps[np.append(True, np.diff(steps) != 0)]
+        if self.description.space is not None and len(steps) > _MOST_FIELD_POINTS:
+            steps = steps[np.linspace(0, len(steps) - 1, _MOST_FIELD_POINTS).astype(int)]
+        parts = math.ceil(PROFILE_POINTS / max(len(steps) - 1, 1))
+        between = steps[:-1, None] + np.diff(steps)[:, None] * np.arange(parts) / parts
+        return self._trace.sample(np.append(between, steps[-1]))
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self.description.name}: {self.status}. {self.message}>"
+
+
+class Sweep:
+    """Many cases. `status` and each entry of `final` are arrays, with an entry per case."""
+
+    def __init__(self, problem: Problem, batch: Batch, parameters: Mapping[str, Any]) -> None:
+        self._problem, self._batch, self.parameters = problem, batch, parameters
+        self.description, self.final = problem.description, batch.final
+
+    @property
+    def backend(self) -> str:
+        return self._problem.backend
+
+    @cached_property
+    def status(self) -> NDArray[np.str_]:
+        return np.array(STATUSES)[self._batch.status]
+
+    @property
+    def warnings(self) -> list[str]:
+        ranges = _ranges(self.description, self._batch.outside)
+        counts = [(limit, int(np.count_nonzero(left))) for limit, left in ranges]
+        return [f"In {count:,} of {len(self):,} cases: {_left(limit)}" for limit, count in counts if count]
+
+    def message(self, index: int) -> str:
+        """Why one case ended."""
+        return self._batch.message(range(len(self))[index])
+
+    def __len__(self) -> int:
+        return len(self._batch.status)
+
+    def __repr__(self) -> str:
+        failed = np.count_nonzero(self._batch.status == FAILED)
+        return f"<Sweep of {self.description.name}: {len(self):,} cases, {failed:,} failed>"
+
+
+def _ranges(description: Description, outside: Any) -> Iterator[tuple[Validity, Any]]:
+    return ((limit, outside >> min(k, LAST_RANGE_BIT) & 1) for k, limit in enumerate(description.ranges))
+
+
+def _left(limit: Validity) -> str:
+    source = f" ({limit.source})" if limit.source else ""
+    return f"The run left the range of {limit.label}{source}, which holds for {limit.condition}."
