@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symduct.plots.figures import hide_noise, is_flat, label, literal, panels
-from symduct.plots.profiles import draw_curves, sampled
+from symduct.plots.profiles import draw_curves
 from symduct.runtime.problem import Array
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _PROFILES = 6
 
 
 def draw_fields(solution: Solution, names: Sequence[str] = (), times: Array | None = None) -> Figure:
-    description, curves = solution.description, sampled(solution)
+    description, curves = solution.description, dict(solution)
     clock, fields = curves[description.coordinate.name], {field.name for field in description.fields}
     names = names or _default_names(solution, curves)
     if times is None:

@@ -17,14 +17,13 @@ if TYPE_CHECKING:
 
     from symduct.runtime.solution import Solution
 
-_POINTS = 600
 _MOST_PANELS = 12
 _MOST_MARKS = 40
 
 
 def draw_profiles(solution: Solution, names: Sequence[str] = ()) -> Figure:
     """A panel per name. Without names: the unknowns, and then the first definitions that vary."""
-    description, curves = solution.description, sampled(solution)
+    description, curves = solution.description, dict(solution)
     elements = _elements(solution)
     groups = [[name] for name in names] or _default_groups(description, curves, 3 if elements else 6)
     title = f"{description.name}: {solution.status}"
@@ -34,16 +33,6 @@ def draw_profiles(solution: Solution, names: Sequence[str] = ()) -> Figure:
         _shade(one, elements, solution.final[description.coordinate.name], named=one is axes[0])
         _mark(one, solution, group[0], elements, named=one is axes[0])
     return figure
-
-
-def sampled(solution: Solution) -> dict[str, Array]:
-    """The solver's own points, which crowd where things happen, and enough between them for smooth curves."""
-    steps = solution[solution.description.coordinate.name]
-    last = len(steps) - 1
-    wanted = 100 if solution.description.fields else _POINTS
-    count = last * max(wanted // max(last, 1), 1) + 1
-    places = np.linspace(0, last, min(count, 30 * wanted if wanted == _POINTS else 2 * wanted))
-    return solution.at(np.interp(places, np.arange(last + 1), steps))
 
 
 def draw_curves(axes: Axes, solution: Solution, curves: Mapping[str, Array], names: Sequence[str]) -> None:
