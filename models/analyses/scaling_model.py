@@ -127,7 +127,8 @@ class _Extras:
 
     def limit(self, limit: Range) -> Range:
         scale = Split(self.splitter.positive(limit.expression).size, sp.S.One)
-        return _mapped(limit, lambda side: side if side.is_infinite else self._settled(side, scale))
+        scaled = _mapped(limit, lambda side: side if side.is_infinite else self._settled(side, scale))
+        return dataclasses.replace(scaled, when=self.groups.rewrite(self.splitter.split(limit.when).shape))
 
     def claim(self, claim: Equation) -> Equation | None:
         """None if the claim, or the case that it is made for, cannot be said in the groups."""

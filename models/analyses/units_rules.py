@@ -79,7 +79,7 @@ class UnitRules:
     def common(self, terms: Sequence[sp.Expr], noun: str = "term") -> Vector | None:
         """The unit that these must share. The odd ones out are errors."""
         groups: dict[Vector, list[sp.Expr]] = {}
-        numbers = []
+        numbers: list[sp.Expr] = []
         for term in terms:
             unit = self.unit(term)
             if unit is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +10,9 @@ from typing import Any
 
 import sympy as sp
 
-from symduct.models.language.correlation import bare, correlations
+from symduct.models.language.correlation import bare, correlations, ranges_in
 from symduct.models.language.errors import ModelError
-from symduct.models.language.quantities import Unit, is_quantity, to_si
+from symduct.models.language.quantities import Unit, is_quantity, parse_unit, split_quantity, to_si
 from symduct.models.language.records import Range
 
 MAX_NESTING = 100
@@ -67,7 +68,7 @@ def as_sides(equality: Any) -> tuple[sp.Expr, sp.Expr]:
 def unwrap(*expressions: sp.Expr) -> tuple[list[sp.Expr], tuple[Range, ...], str]:
     """The expressions without their correlations, and those correlations' ranges and sources."""
     found = correlations(*expressions)
-    ranges = tuple(dict.fromkeys(limit for correlation in found for limit in correlation.ranges))
+    ranges = tuple(dict.fromkeys(limit for expression in expressions for limit in ranges_in(expression)))
     sources = "; ".join(dict.fromkeys(correlation.source for correlation in found))
     return [bare(expression) for expression in expressions], ranges, sources
 
@@ -108,3 +109,33 @@ def within_bounds(value: float, bounds: tuple[float | None, float | None], unit:
             shown = f"{value:g} {unit.dimension}".strip()
             raise ModelError(f"{shown} is {side} bound, {limit:g}.")
     return value
+
+
+def as_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"A name must be text, but got {name!r}.")
+    return name
+
+
+def as_unit(unit: Any) -> Unit:
+    return parse_unit(unit if isinstance(unit, str) else format(unit, "~C"))
+
+
+def as_scale(scale: Any, unit: Unit) -> sp.Expr | None:
+    return None if scale is None else as_value(scale, dataclasses.replace(unit, offset=0.0))
+
+
+def as_limit(value: Any, otherwise: sp.Expr) -> sp.Expr:
+    if value is None or isinstance(value, sp.Basic):
+        return otherwise if value is None else value
+    number, unit = split_quantity(value)
+    return as_value(unit.to_si(number) if unit else number, Unit())
+
+
+def as_initial_values(initial: Any, unit: Unit, per: Unit, *, declared: bool) -> tuple[sp.Expr, ...]:
+    values = []
+    for value in () if initial is None else initial if isinstance(initial, tuple | list) else (initial,):
+        values.append(as_value(value, unit, declared=declared))
+        dimension = unit.dimension / per.dimension
+        unit = Unit(str(dimension), dimension, unit.factor / per.factor)
+    return tuple(values)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
@@ -65,6 +67,21 @@ def bare(expression: sp.Expr) -> sp.Expr:
     if not expression.has(Correlation):
         return expression
     return expression.replace(Correlation, lambda formula, *_: formula)
+
+
+def ranges_in(expression: sp.Basic, taken: sp.Basic = sp.true) -> Iterator[Range]:
+    """The ranges of an expression's correlations. That of one in a branch counts only where it is taken."""
+    if isinstance(expression, Correlation):
+        yield from (dataclasses.replace(limit, when=taken) for limit in expression.ranges)
+        yield from ranges_in(expression.formula, taken)
+    elif isinstance(expression, sp.Piecewise):
+        for value, condition in expression.args:
+            yield from ranges_in(condition, taken)
+            yield from ranges_in(value, sp.And(taken, bare(condition)))
+            taken = sp.And(taken, sp.Not(bare(condition)))
+    elif expression.has(Correlation):
+        for argument in expression.args:
+            yield from ranges_in(argument, taken)
 
 
 def correlations(*expressions: sp.Expr) -> list[Correlation]:

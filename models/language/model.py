@@ -12,7 +12,7 @@ import sympy as sp
 from symduct.models.language import arguments
 from symduct.models.language.arguments import as_expression, as_sides, as_value, declaring, unwrap
 from symduct.models.language.errors import ModelError, UnknownName
-from symduct.models.language.quantities import Unit, parse_unit, split_quantity, to_si
+from symduct.models.language.quantities import Unit, split_quantity, to_si
 from symduct.models.language.records import (
     Axis,
     Definition,
@@ -35,7 +35,7 @@ class Model:
     """
 
     def __init__(self, name: str, *, doc: str = "", source: str = "") -> None:
-        self.name = _as_name(name)
+        self.name = arguments.as_name(name)
         self.doc = doc
         self.source = source
         self.axis: Axis | None = None
@@ -113,10 +113,10 @@ class Model:
                 raise ModelError("Declare the coordinate first.")
             if initial is not None and guess is not None:
                 raise ModelError("Give initial or guess, not both.")
-            declared = _as_unit(unit)
-            values = _initial_values(initial, declared, self.axis.unit, declared=True)
+            declared = arguments.as_unit(unit)
+            values = arguments.as_initial_values(initial, declared, self.axis.unit, declared=True)
             start = None if guess is None else as_value(guess, declared)
-            size = _as_scale(scale, declared)
+            size = arguments.as_scale(scale, declared)
             symbol = self._symbol(name, self.coordinates)
         self.unknowns[name] = Unknown(name, symbol, declared, values, start, size, doc)
         return symbol
@@ -172,7 +172,9 @@ class Model:
         """A range, in SI, that a run warns on leaving. If it is `required`, the run fails there."""
         with declaring("validity", name):
             (body,), _, _ = unwrap(as_expression(expression))
-            limit = Range(name, body, _as_limit(low, -sp.oo), _as_limit(high, sp.oo), source)
+            limit = Range(
+                name, body, arguments.as_limit(low, -sp.oo), arguments.as_limit(high, sp.oo), source
+            )
             _add(self.requirements if required else self.ranges, name, limit)
 
     def erratum(
@@ -206,7 +208,7 @@ class Model:
         """An independent model to declare more on."""
         twin = copy.copy(self)
         vars(twin).update({key: dict(table) for key, table in vars(self).items() if isinstance(table, dict)})
-        twin.name = self.name if name is None else _as_name(name)
+        twin.name = self.name if name is None else arguments.as_name(name)
         return twin
 
     def replace(self, name: str, new: Any, *, source: str | None = None) -> Model:
@@ -261,15 +263,15 @@ class Model:
         return [*self.symbols, *self.equations, *self.boundaries, *self.claims, *self.events]
 
     def _symbol(self, name: str, coordinates: tuple[sp.Symbol, ...]) -> sp.Expr:
-        symbol = sp.Symbol(_as_name(name), real=True)
+        symbol = sp.Symbol(arguments.as_name(name), real=True)
         if coordinates:
             symbol = sp.Function(name, real=True)(*coordinates)
         _add(self.symbols, name, symbol)
         return symbol
 
     def _axis(self, name: str, unit: str, start: Any, end: Any, scale: Any, cells: Any, doc: str) -> Axis:
-        declared = _as_unit(unit)
-        limits = as_value(start, declared), as_value(end, declared), _as_scale(scale, declared)
+        declared = arguments.as_unit(unit)
+        limits = as_value(start, declared), as_value(end, declared), arguments.as_scale(scale, declared)
         return Axis(name, self._symbol(name, ()), declared, *limits, cells, doc)
 
     def _varies_with(self, body: sp.Expr) -> tuple[sp.Symbol, ...]:
@@ -298,41 +300,11 @@ class Model:
             )
         elif name in self.unknowns and self.axis is not None:
             unknown = self.unknowns[name]
-            values = _initial_values(new, unknown.unit, self.axis.unit, declared=False)
+            values = arguments.as_initial_values(new, unknown.unit, self.axis.unit, declared=False)
             change: Any = {"initial": values} if unknown.guess is None else {"guess": values[0]}
             self.unknowns[name] = dataclasses.replace(unknown, **change)
         else:
             raise ModelError("A coordinate cannot be replaced. Make its end a parameter.")
-
-
-def _as_name(name: Any) -> str:
-    if not isinstance(name, str) or not name.strip():
-        raise ModelError(f"A name must be text, but got {name!r}.")
-    return name
-
-
-def _as_unit(unit: Any) -> Unit:
-    return parse_unit(unit if isinstance(unit, str) else format(unit, "~C"))
-
-
-def _as_scale(scale: Any, unit: Unit) -> sp.Expr | None:
-    return None if scale is None else as_value(scale, dataclasses.replace(unit, offset=0.0))
-
-
-def _as_limit(value: Any, otherwise: sp.Expr) -> sp.Expr:
-    if value is None or isinstance(value, sp.Basic):
-        return otherwise if value is None else value
-    number, unit = split_quantity(value)
-    return as_value(unit.to_si(number) if unit else number, Unit())
-
-
-def _initial_values(initial: Any, unit: Unit, per: Unit, *, declared: bool) -> tuple[sp.Expr, ...]:
-    values = []
-    for value in () if initial is None else initial if isinstance(initial, tuple | list) else (initial,):
-        values.append(as_value(value, unit, declared=declared))
-        dimension = unit.dimension / per.dimension
-        unit = Unit(str(dimension), dimension, unit.factor / per.factor)
-    return tuple(values)
 
 
 def _equation(name: str, eq: Any, source: str) -> Equation:
@@ -346,7 +318,7 @@ def _crossing(expression: Any) -> sp.Expr:
 
 
 def _add(table: dict[str, Any], name: str, record: Any) -> None:
-    if _as_name(name) in table:
+    if arguments.as_name(name) in table:
         raise ModelError("That name is already declared. To change it, use replace.")
     if len(table) >= MAX_DECLARATIONS:
         raise ModelError(f"A model holds at most {MAX_DECLARATIONS:,} declarations of one kind.")
