@@ -117,7 +117,16 @@ def _number(value: sp.Float) -> str:
     return f"{float(value):.12g}"
 
 
-class _Text(StrPrinter):
+class _PositiveFirst:
+    """Writes T_w - T where SymPy would write -T + T_w."""
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        terms = expr.as_ordered_terms(order=order)
+        first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+        return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+
+class _Text(_PositiveFirst, StrPrinter):
     def _print_Function(self, call: Any) -> str:
         return call.name if isinstance(call, AppliedUndef) and _plain(call) else super()._print_Function(call)
 
@@ -151,7 +160,7 @@ class _Text(StrPrinter):
         return super().parenthesize(item, level, strict)
 
 
-class _Latex(LatexPrinter):
+class _Latex(_PositiveFirst, LatexPrinter):
     def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
         return latex_name(symbol.name)
 

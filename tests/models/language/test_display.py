@@ -19,6 +19,7 @@ def rod():
 def test_text_leaves_out_arguments_unless_they_are_another_point(rod):
     a, r, T = rod["a"], rod["r"], rod["T"]
     assert text(-a * T.diff(r) / r, rod) == "-a*(dT/dr)/r"
+    assert (text(r - a), latex(r - a)) == ("r - a", "r - a")
     assert text(T.subs(r, a), rod) == "(T at r = a)"
     assert text(T.diff(r).subs(r, a), rod) == "(dT/dr at r = a)"
 
