@@ -1,7 +1,5 @@
 """The choked gas-solid pipe with a hot wall, which heats the gas and radiates to the powder (Hamed)."""
 
-import dataclasses
-
 import sympy as sp
 
 from symduct.models.language.model import Model
@@ -53,18 +51,21 @@ q_rad = model.define(
 )
 
 
-def with_term(base: Model, name: str, term: sp.Expr) -> Model:
-    """The model with a term added to the right of an equation or claim, which keeps its source."""
-    changed = base.replace(name, sp.Eq(base[name].lhs, base[name].rhs + term))
-    table, old = (changed.claims, base.claims) if name in base.claims else (changed.equations, base.equations)
-    table[name] = dataclasses.replace(table[name], source=old[name].source)
-    return changed
+def with_term(base: Model, name: str, term: sp.Expr, source: str) -> Model:
+    """The model with a term added to the right of an equation or claim."""
+    return base.replace(name, sp.Eq(base[name].lhs, base[name].rhs + term), source=source)
 
 
-model = with_term(model, "energy", q_w)
-model = with_term(model, "particle energy", q_rad / C_s)
-model = with_term(model, "mixture energy", 4 / d * St * rho * U * c_p * (T_w - T) + alpha_p * rho_p * q_rad)
-model = with_term(model, "Fanno limit", 2 * St * M * (1 + gamma * M**2) * (T_w - T) / (d * T))
+model = with_term(model, "energy", q_w, "Eq. 3")
+model = with_term(model, "particle energy", q_rad / C_s, "Eq. 5")
+from_wall = 4 / d * St * rho * U * c_p * (T_w - T) + alpha_p * rho_p * q_rad
+model = with_term(model, "mixture energy", from_wall, "Eqs. 3 to 5, with the heat of Eq. 14")
+model = with_term(
+    model,
+    "Fanno limit",
+    2 * St * M * (1 + gamma * M**2) * (T_w - T) / (d * T),
+    "without particles or gravity, the classical relations of Fanno and Rayleigh, added",
+)
 
 model.claim(
     "Reynolds analogy",
