@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ def _environment(target: str) -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"comment": as_comment, "repr": ascii}
+    environment.filters |= {"comment": as_comment, "repr": ascii, "unit_in": lambda name, units: units[name]}
+    environment.filters |= {"words": re.compile(r"\w+").findall}
     environment.globals |= {"zip": zip}
     environment.tests |= {"matches": lambda text, part: part in text}
     return environment

@@ -6,6 +6,7 @@ Nothing is ever substituted into anything else, so the work is linear in the num
 from __future__ import annotations
 
 import graphlib
+import re
 from collections.abc import Callable, Iterable
 
 import sympy as sp
@@ -132,7 +133,9 @@ class Flat:
             return sp.Add(*(_slope(body, symbol) * rate for symbol, rate in rates.items() if rate != 0))
 
         for node in self.ancestors([expression], lambda n: n not in done and matters(n)):
-            done[node] = self._named(label.format(node.name), through(self.nodes[node]))
+            # The slope of H' by T' is that of H by T.
+            name = re.sub(r"^(d.*)'(/d.*)'$", r"\1\2", label.format(node.name))
+            done[node] = self._named(name, through(self.nodes[node]))
         return through(expression)
 
     def _named(self, name: str, expression: sp.Expr) -> sp.Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -64,7 +65,22 @@ class Reduced:
 
 
 def reduce(model: Model) -> Reduced:
-    """Raises StructureError where the equations do not make an index-1 system."""
+    """Raises StructureError where the equations do not make an index-1 system.
+
+    The checks and the generator all start here, so the last result is kept while the model stays as it is.
+    """
+    tables = model.parameters, model.unknowns, model.definitions, model.equations
+    content = [model, model.axis, *(record for table in tables for record in table.values())]
+    last = _last.get("reduction")
+    if last is None or len(last[0]) != len(content) or any(map(operator.is_not, last[0], content)):
+        last = _last["reduction"] = content, _reduce_model(model)
+    return last[1]
+
+
+_last: dict[str, tuple[list[object], Reduced]] = {}
+
+
+def _reduce_model(model: Model) -> Reduced:
     flat = Flat(model)
     residuals = {name: flat.convert(equation.residual) for name, equation in model.equations.items()}
     _require_square(flat, residuals)

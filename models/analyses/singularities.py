@@ -40,7 +40,8 @@ def singular_set(reduced: Reduced) -> list[Singularity]:
         if block.determinant is None and is_varying(flat, block):
             whole = f"det A = 0 in {', '.join(block.equations)}"
             found[whole] = Singularity(sp.Eq(sp.Symbol("det A"), 0), whole, block.equations, None)
-        for factor, _ in block.determinant.factors if block.determinant else ():
+        # A factor that is repeated is a common multiplier of the rows. The simple ones are the physics.
+        for factor, _ in sorted(block.determinant.factors if block.determinant else (), key=lambda f: f[1]):
             singularity = describe(reduced, factor, block.equations)
             found.setdefault(singularity.text, singularity)
     for name, symbol in zip(reduced.constraints, reduced.adjusted, strict=True):
@@ -48,7 +49,7 @@ def singular_set(reduced: Reduced) -> list[Singularity]:
         if len(reduced.constraints) == 1 and reduced.states[-1].rate is None and not slope.is_nonzero:
             singularity = describe(reduced, slope, (name,))
             found.setdefault(singularity.text, singularity)
-    return sorted(found.values(), key=lambda s: (s.condition.rhs == 0, s.condition.lhs.is_Symbol))
+    return sorted(found.values(), key=lambda s: s.condition.rhs == 0)
 
 
 def is_varying(flat: Flat, block: Block) -> bool:

@@ -1,0 +1,56 @@
+"""A model as plain NumPy functions, for use with any other integrator."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial, update_wrapper
+from typing import Any
+
+from symduct.codegen.description import describe
+from symduct.codegen.driver import standalone
+from symduct.inputs import checked_values
+from symduct.loading import load
+from symduct.models.analyses.check import require_sound
+from symduct.models.language.chain import Chain
+from symduct.models.language.model import Model
+from symduct.runtime.description import Description
+from symduct.runtime.diagnosis import load_module
+from symduct.runtime.errors import InputError
+from symduct.runtime.problem import Array
+
+
+@dataclass(frozen=True)
+class Functions:
+    """Each function takes (x, y) in SI. `states` names the entries of y. `events` suit `solve_ivp`."""
+
+    rhs: Callable[..., Array]
+    jacobian: Callable[..., Array]
+    mass_matrix: Callable[..., Array]
+    forcing: Callable[..., Array]
+    definitions: Callable[..., dict[str, Array]]
+    events: list[Callable[..., float]]
+    y0: Array
+    span: tuple[float, float]
+    states: tuple[str, ...]
+
+
+def lambdify(model: Model | str | os.PathLike[str], values: Mapping[Any, Any] | None = None) -> Functions:
+    """The model's functions with these parameter values. Nothing is compiled and no file is written."""
+    model = load(model)
+    if isinstance(model, Chain):
+        raise InputError(f"{model.name} is a chain, which has no single right-hand side. Take one element.")
+    require_sound(model)
+    given = checked_values(Description.from_json(describe(model, ())), values or {})
+    (source,) = standalone(model, "numpy").values()
+    module = load_module(source)
+    p = module["parameters"](given)
+    names = ("rhs", "jacobian", "mass_matrix", "forcing", "definitions")
+    return Functions(
+        **{name: partial(module[name], p=p) for name in names},
+        events=[update_wrapper(partial(event, p=p), event) for event in module["events"]],
+        y0=module["initial_state"](p),
+        span=tuple(module["span"](p)),
+        states=tuple(module["STATES"]),
+    )
