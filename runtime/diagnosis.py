@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symduct.runtime import layout as reasons
+from symduct.runtime.description import Variable
 from symduct.runtime.layout import Layout
 from symduct.runtime.problem import Array, Options
 
@@ -26,8 +27,7 @@ def load_module(source: str) -> dict[str, Any]:
     return names
 
 
-def place(layout: Layout, x: float) -> str:
-    coordinate = layout.description.coordinate
+def place(coordinate: Variable, x: float) -> str:
     return f"{coordinate.name} = {x:.7g} {coordinate.unit}".rstrip()
 
 
@@ -39,7 +39,10 @@ def explain(
     options: Options,
 ) -> str:
     """`column` is the case's column in a table of results."""
-    reason, where = int(column[reasons.REASON]), place(layout, column[reasons.FIRST_OUTPUT])
+    reason, where = (
+        int(column[reasons.REASON]),
+        place(layout.description.coordinate, column[reasons.FIRST_OUTPUT]),
+    )
     if reason == layout.end:
         return f"Reached {where}."
     if reason > layout.end:

@@ -15,7 +15,7 @@ from symduct.models.language.elements import Element, default_of, expanded, join
 from symduct.models.language.errors import ModelError, UnknownName
 from symduct.models.language.joints import held_by, layout, link_for, renamed
 from symduct.models.language.model import Model
-from symduct.models.language.records import Erratum, Parameter
+from symduct.models.language.records import Axis, Erratum, Parameter
 
 
 class Chain(Model):
@@ -29,6 +29,7 @@ class Chain(Model):
         super().__init__(name, doc=doc, source=source)
         self.elements: dict[str, Element] = {}
         self.marks: dict[str, sp.Expr] = {}
+        self.along: Axis | None = None  # the first element's coordinate, which names the chain's
         self._origin: sp.Expr | None = None
         self._adopted: dict[str, Parameter] = {}
 
@@ -51,6 +52,7 @@ class Chain(Model):
             kept = {name for name, value in (values or {}).items() if value is None}
             chain._place(join(label, model, values or {}, before), kept)
         vars(self).update(vars(chain))
+        self.along = self.along or model.axis
         for name, erratum in model.errata.items():
             restore = partial(_as_printed, name)
             self.errata.setdefault(name, Erratum(name, restore, erratum.reason, erratum.judgement))
@@ -59,9 +61,9 @@ class Chain(Model):
     def mark(self, name: str, at: Any) -> None:
         """A place to show on plots, such as a pressure tap. Like every place, it is counted from the start."""
         with declaring("mark", name):
-            if not self.elements or name in self.marks:
+            if self.along is None or name in self.marks or name in self.elements:
                 raise ModelError("A mark needs a new name, and comes after the first element.")
-            place = as_value(at, next(iter(self.elements.values())).axis.unit)
+            place = as_value(at, self.along.unit)
             if self.known_after(place):
                 raise ModelError("Its place may depend on parameters only.")
             self.marks[name] = place
@@ -144,6 +146,10 @@ class Chain(Model):
 
     def __repr__(self) -> str:
         return f"<Chain {self.name}: {', '.join(self.elements)}>"
+
+    def _repr_latex_(self) -> str:
+        blocks = [element.model.copy(label)._repr_latex_() for label, element in self.elements.items()]
+        return "\n".join([*blocks, super()._repr_latex_()])
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise ModelError(

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symduct.models.language.elements import Element, expanded
+from symduct.models.language.elements import Element
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
-from symduct.models.language.records import Definition, Parameter, Range
+from symduct.models.language.records import Definition, Parameter
 
 if TYPE_CHECKING:
     from symduct.models.language.chain import Chain
 
 # Where a value comes from: a number, or the name of a parameter, an end state or a link's definition.
 Source = str | float
+JOINT = "(joint)"
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,17 @@ def layout(chain: Chain) -> Layout:
     for table in ("definitions", "ranges", "requirements", "claims"):
         for name, record in getattr(chain, table).items():
             getattr(links[chain.known_after(*held_by(record))].model, table)[name] = record
-    end = chain.place(len(elements))
-    origin = links[0].source("start of the chain", chain.place(0))
-    finish = None if chain.known_after(end) else links[0].source("end of the chain", end)
-    marks = {name: links[0].source(f"mark {name}", at) for name, at in chain.marks.items()}
-    joints = [link.joint(element) for link, element in zip(links, [*elements, None], strict=True)]
+
+    def source(name: str, value: sp.Expr) -> Source:
+        return links[chain.known_after(value)].source(name, value)
+
+    fed = [{n: source(f"{e.label}:{n}", value) for n, value in e.values.items()} for e in elements]
+    starts = [source(f"start of {e.label}", e.in_chain(e.axis.start)) for e in elements]
+    origin, end = source("start of the chain", chain.place(0)), chain.place(len(elements))
+    finish = None if chain.known_after(end) else source("end of the chain", end)
+    marks = {name: source(f"mark {name}", at) for name, at in chain.marks.items()}
+    rows = zip(links, [*elements, None], [*fed, {}], [*starts, 0.0], strict=True)
+    joints = [Joint(link.label, link.closed(), *rest) for link, *rest in rows]
     return Layout(tuple(joints), origin, finish, marks)
 
 
@@ -88,16 +95,6 @@ class _Link:
             return float(value)
         return str(value if value.is_Symbol else self.model.define(name, value))
 
-    def joint(self, element: Element | None) -> Joint:
-        if element is None:
-            return Joint(self.label, self.closed(), None, {})
-        values = {}
-        for name, value in element.values.items():
-            values[name] = self.source(f"{element.label}:{name}", value)
-            self._bound(element, element.model.parameters[name], value)
-        start = self.source(f"start of {element.label}", element.in_chain(element.axis.start))
-        return Joint(self.label, self.closed(), element, values, start)
-
     def closed(self) -> Model | None:
         """The model, with the definitions and inputs that it draws on."""
         model = self.model
@@ -114,7 +111,7 @@ class _Link:
         model.parameters = {parameter.name: parameter for parameter in inputs}
         records: list[Parameter | Definition] = [*inputs, *model.definitions.values()]
         model.symbols = {record.name: record.symbol for record in records}
-        model.coordinate("(joint)", end=1, doc="nothing varies along it")
+        model.coordinate(JOINT, end=1, doc="nothing varies along it")
         return model
 
     def _drawn_on(self, expressions: Iterable[sp.Expr]) -> set[str]:
@@ -126,23 +123,6 @@ class _Link:
                 if name in self.chain.definitions:
                     waiting.append(self.chain.definitions[name].expression)
         return used
-
-    def _bound(self, element: Element, parameter: Parameter, value: sp.Expr) -> None:
-        """A run checks the bounds that the chain's own parameters do not guarantee."""
-        low, high = parameter.bounds
-        own = self.chain.parameters.get(str(expanded(self.chain, value)))
-        if value.is_number or parameter.bounds == (None, None) or (own and _inside(own, parameter)):
-            return
-        name = f"the bounds of {element.label}'s {parameter.name}"
-        sides = sp.S(-sp.oo if low is None else low), sp.S(sp.oo if high is None else high)
-        self.model.requirements[name] = Range(name, value, *sides)
-
-
-def _inside(inner: Parameter, outer: Parameter) -> bool:
-    (low, high), (least, most) = inner.bounds, outer.bounds
-    return (least is None or (low is not None and low >= least)) and (
-        most is None or (high is not None and high <= most)
-    )
 
 
 def renamed(parameter: Parameter, name: str) -> Parameter:

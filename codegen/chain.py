@@ -1,0 +1,123 @@
+"""A chain's code: that of each of its parts, and a plan or a source file that joins them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from symduct.codegen.targets.names import Identifiers, as_identifier
+from symduct.codegen.targets.templates import render
+from symduct.models.language.chain import Chain
+from symduct.models.language.joints import Joint, Layout, Source, layout
+from symduct.models.language.model import Model
+from symduct.models.language.records import Parameter
+
+Program = Callable[[str], str]
+
+
+def chain_program(chain: Chain, program: Callable[[Model], Program]) -> Program:
+    """The part "chain" is the plan, as JSON. "2/c" is the part "c" of the plan's model number 2."""
+    laid = layout(chain)
+    programs = [program(model) for model in models_of(laid)]
+
+    def part(name: str) -> str:
+        if name == "chain":
+            return json.dumps(plan(chain, laid))
+        number, _, inner = name.partition("/")
+        return programs[int(number)](inner)
+
+    return part
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A link or an element in source that stands alone. Only an element has an `entry` and an `exit`."""
+
+    name: str
+    label: str
+    model: Model
+    inputs: Mapping[str, Source]
+    outputs: list[str]
+    entry: Source | None = None
+    exit: str = ""
+
+
+def chain_standalone(
+    chain: Chain, target: str, standalone: Callable[[Model, str], dict[str, str]]
+) -> dict[str, str]:
+    """The chain's own files, whose `march` takes any integrator through the parts, and then the parts' files."""
+    name = Identifiers(["numpy", "scipy", "math", "string"]).fresh(chain.name)
+    parts = list(_parts(chain, name))
+    values = [*chain.parameters, *(value for part in parts for value in (part.exit, *part.outputs) if value)]
+    fresh = Identifiers().fresh
+    constants = {value: f"{name}_{fresh(f'value_{value}')}" for value in dict.fromkeys(values)}
+    files = {
+        f"{name}.{kind}": render(
+            target, f"chain.{kind}.jinja", chain=chain, name=name, parts=parts, constants=constants
+        )
+        for kind in (["py"] if target == "numpy" else ["h", "c"])
+    }
+    for part in parts:
+        files |= standalone(part.model.copy(part.name), target)
+    return files
+
+
+def _parts(chain: Chain, prefix: str) -> Iterator[_Part]:
+    laid = layout(chain)
+    entry = laid.origin
+    stages = [stage for joint in laid.joints for stage in _stages(joint)]
+    for number, (stage, model) in enumerate(zip(stages, models_of(laid), strict=True)):
+        label, inputs = stage["label"], stage["values"]
+        name = as_identifier(as_identifier(f"{prefix[:40]}_{number}_{label}"))
+        if stage["start"] is None:
+            yield _Part(name, label, model, inputs, list(model.definitions))
+        else:
+            end, *outputs = (f"{label}.{output}" for output in chain.elements[label].outputs)
+            yield _Part(name, label, model, inputs, outputs, entry, end)
+            entry = end
+
+
+def models_of(laid: Layout) -> list[Model]:
+    """The links and the elements, in the order in which they run."""
+    pairs = [(joint.link, joint.element and joint.element.model) for joint in laid.joints]
+    return [model for pair in pairs for model in pair if model is not None]
+
+
+def plan(chain: Chain, laid: Layout) -> dict[str, Any]:
+    """Plain data for `runtime.chain`. A source is a number, or the name of a value that is known by then."""
+    return {
+        "name": chain.name,
+        "doc": chain.doc,
+        "coordinate": chain.along and chain.along.name,
+        "parameters": [_parameter(parameter) for parameter in chain.parameters.values()],
+        "definitions": list(chain.definitions),
+        "stages": [stage for joint in laid.joints for stage in _stages(joint)],
+        "origin": laid.origin,
+        "end": laid.end,
+        "marks": laid.marks,
+    }
+
+
+def _stages(joint: Joint) -> list[dict[str, Any]]:
+    stages: list[dict[str, Any]] = []
+    if joint.link is not None:
+        values = {name: name for name in joint.link.parameters}
+        stages.append({"label": joint.label, "values": values, "start": None})
+    if joint.element is not None:
+        stages.append({"label": joint.element.label, "values": joint.values, "start": joint.start})
+    return stages
+
+
+def _parameter(parameter: Parameter) -> dict[str, Any]:
+    low, high = parameter.bounds
+    return {
+        "name": parameter.name,
+        "default": parameter.value,
+        "unit": str(parameter.unit.dimension),
+        "doc": parameter.doc,
+        "declared": parameter.unit.text,
+        "low": low,
+        "high": high,
+    }
