@@ -4,5 +4,6 @@ from symduct.models.analyses.scaling import nondimensionalize
 from symduct.models.library import dusty_bingham_pipe_dimensional
 
 # The dimensional model declares the paper's scales and names its groups, so this gives Eqs. 9 to 12.
+# To edit the equations, start from that model: symduct new FILE --from dusty_bingham_pipe_dimensional
 model = nondimensionalize(dusty_bingham_pipe_dimensional.model).model.copy("dusty_bingham_pipe")
 model.doc = "Start-up of a dusty, conducting Bingham fluid in a pipe with the Hall effect, dimensionless."
