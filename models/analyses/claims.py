@@ -24,6 +24,7 @@ SYMBOLIC_SECONDS = 4.0
 CLAIM_SECONDS = 30.0
 _POINTS, _COSTLY_POINTS = 32, 12
 _DEEPEST = 4
+_MOST_KEPT = 500
 _JUMPING = (
     sp.Piecewise,
     sp.Abs,
@@ -61,15 +62,21 @@ class Judgement:
         return f"The left side less the right is {term}. {self.evidence}"
 
 
-def judge_claims(model: Model) -> dict[str, Judgement]:
-    """A verdict on every claim. One that cannot be judged, or not in time, is undecided."""
+_BY_QUADRATURE: dict[object, Judgement] = {}
+
+
+def judge_claims(model: Model, *, residuals: bool = True) -> dict[str, Judgement]:
+    """A verdict on every claim. One that cannot be judged, or not in time, is undecided.
+
+    Finding a short residual term is most of the cost of a refutation, so it can be left out.
+    """
     shared: dict[object, Consequences] = {}
 
     def judged(claim: Equation) -> Judgement:
         limit = frozenset(claim.when.items())
         # It goes back only after a clean finish: an interruption may leave it half updated.
         consequences = shared.pop(limit, None) or Consequences(Jets(model, claim.when))
-        judgement = _Judge(consequences, claim).judgement()
+        judgement = _Judge(consequences, claim, residuals).judgement()
         shared[limit] = consequences
         return judgement
 
@@ -98,13 +105,41 @@ def claim_findings(judgements: Mapping[str, Judgement]) -> list[Finding]:
 
 
 class _Judge:
-    def __init__(self, consequences: Consequences, claim: Equation) -> None:
+    def __init__(self, consequences: Consequences, claim: Equation, residuals: bool) -> None:
         self.consequences, self.jets, self.claim = consequences, consequences.jets, claim
+        self.residuals, self._by_start = residuals, False
         self.root = self.jets.difference(claim.lhs, claim.rhs)
         self.system = consequences.system([self.root])
         self.trials = Trials(self.jets, self.system, self.root)
 
     def judgement(self) -> Judgement:
+        """Quadrature is slow, and an audit checks a model again for each erratum, so its successes are kept."""
+        if not self.trials.costly or self.system.groups:
+            return self._afresh()
+        model, names = (
+            self.jets.model,
+            {self.jets.label(s) for s in self.trials.nodes if self.jets.has_name(s)},
+        )
+        used = {self.jets.label(symbol) for symbol in self.system.free} | names
+        tables = (model.definitions, model.parameters, model.unknowns)
+        records = (record for table in tables for name, record in table.items() if name in used)
+        key = (
+            self.claim.equality,
+            *self.claim.when.items(),
+            *records,
+            *model.requirements.values(),
+            model.axis,
+        )
+        judgement = _BY_QUADRATURE.get(key) or self._afresh()
+        if (
+            judgement.verdict == "holds numerically"
+            and not self._by_start
+            and len(_BY_QUADRATURE) < _MOST_KEPT
+        ):
+            _BY_QUADRATURE[key] = judgement
+        return judgement
+
+    def _afresh(self) -> Judgement:
         """Numbers come first: they refute quickly, and they show that a proof divides by no zero."""
         first = self.trials.run(3)
         if not first:
@@ -175,7 +210,7 @@ class _Judge:
 
     def _along_solutions(self, failed: Trial) -> Judgement:
         """It holds at the start. If some derivative of it vanishes wherever the lower ones do, it stays so."""
-        jets, zeros = self.jets, [self.root]
+        jets, zeros, self._by_start = self.jets, [self.root], True
         is_field = jets.model.space_axis is not None
         for order in range(1, _DEEPEST + 1):
             rate = jets.derivative(self.root, (order, 0))
@@ -241,7 +276,11 @@ class _Judge:
         left, right = (f"{float(point.of(side)):.6g}" for side in (self.claim.lhs, self.claim.rhs))
         sides = f"{left} against {right}" if left != right else f"both sides are {left} to six digits"
         evidence = f"{opening} at {place(point, self.system)}: {sides}."
-        term = residual_term(self.consequences, self.system, self.root, SYMBOLIC_SECONDS)
+        term = (
+            residual_term(self.consequences, self.system, self.root, SYMBOLIC_SECONDS)
+            if self.residuals
+            else None
+        )
         return Judgement("refuted", evidence, term, values)
 
     def _inputs(self) -> list[sp.Symbol]:

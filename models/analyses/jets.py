@@ -133,7 +133,7 @@ class Jets:
 
     def written(self, expression: sp.Expr) -> sp.Expr:
         """Back in the model's own symbols."""
-        while hidden := {s: self.bodies[s] for s in expression.free_symbols & self._unnamed()}:
+        while hidden := {s: self.bodies[s] for s in expression.free_symbols if not self.has_name(s)}:
             expression = expression.xreplace(hidden)
         return expression.xreplace(self.meaning)
 
@@ -142,8 +142,8 @@ class Jets:
             self._labels[symbol] = text(self.written(symbol), self.model)
         return self._labels[symbol]
 
-    def _unnamed(self) -> set[sp.Symbol]:
-        return {s for s in self.bodies if s in self.jets and s not in self.meaning}
+    def has_name(self, symbol: sp.Symbol) -> bool:
+        return symbol in self.meaning or symbol not in self.jets
 
     def _new(self, key: object) -> sp.Symbol:
         # A Dummy cannot collide with a user's name, and its number keeps the order of sums repeatable.

@@ -19,7 +19,8 @@ from symduct.models.analyses.determinant import minors
 from symduct.models.analyses.jets import Jets
 
 Polynomial = Any
-_MOST_PRODUCTS = 60_000
+_MOST_PRODUCTS = 30_000
+_MOST_TERMS = 2000
 _HIGHEST_POWER = 40
 _LARGEST_GROUP = 7
 
@@ -92,8 +93,14 @@ class Algebra:
                 quotient = self._substituted(quotient, symbol, power, self._bodies[symbol], body)
         return quotient
 
-    def expanded(self, quotient: Quotient, keep: Collection[sp.Symbol] = ()) -> Quotient:
-        return self.opened(quotient, [symbol for symbol in reversed(self.rules) if symbol not in keep])
+    def expanded(
+        self, quotient: Quotient, keep: Collection[sp.Symbol] = (), limit: int = _MOST_TERMS
+    ) -> Quotient:
+        for symbol in (symbol for symbol in reversed(self.rules) if symbol not in keep):
+            if len(quotient.numerator) > limit:
+                raise TooLarge
+            quotient = self.opened(quotient, [symbol])
+        return quotient
 
     def holds(self, polynomial: Polynomial, symbols: Iterable[sp.Symbol]) -> bool:
         return any(monomial[self._index[symbol]] for symbol in symbols for monomial in polynomial)

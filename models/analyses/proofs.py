@@ -22,7 +22,11 @@ def remainder(jets: Jets, system: System, root: sp.Symbol, seconds: float) -> sp
     def reduced() -> sp.Expr | None:
         try:
             algebra = Algebra(jets, system)
-            return algebra.expression(Quotient(algebra.expanded(algebra.without_equations(root)).numerator))
+            if _is_sum_of_equations(algebra, root):
+                return sp.S.Zero
+            return algebra.expression(
+                Quotient(algebra.expanded(_tidied(algebra, algebra.without_equations(root))).numerator)
+            )
         except TooLarge:
             return None
 
@@ -63,6 +67,18 @@ def residual_term(consequences: Consequences, system: System, root: sp.Symbol, s
     return jets.written(min(readable or found, key=sp.count_ops))
 
 
+def _is_sum_of_equations(algebra: Algebra, root: sp.Symbol) -> bool:
+    """The quick way for a balance, which never opens the derivatives that cancel."""
+    try:
+        combined = _combined(algebra, root)
+        return (
+            combined is not None
+            and not algebra.expanded(_tidied(algebra, combined), limit=_MOST_TERMS).numerator
+        )
+    except TooLarge:
+        return False
+
+
 def _candidates(algebra: Algebra, root: sp.Symbol) -> Iterator[sp.Expr]:
     if algebra.system.groups and (combined := _combined(algebra, root)):
         yield algebra.expression(_tidied(algebra, combined), sp.factor_terms)
@@ -86,11 +102,15 @@ def _candidates(algebra: Algebra, root: sp.Symbol) -> Iterator[sp.Expr]:
 def _shortened(algebra: Algebra, quotient: Quotient) -> Iterator[Quotient]:
     """Write everything out so that terms cancel, but keep each name that does not prevent it."""
     keep: set[sp.Symbol] = set()
-    best = algebra.expanded(quotient)
+    best = algebra.expanded(quotient, limit=10 * _MOST_TERMS)
     if len(best.numerator) > _MOST_TERMS:
         return
     yield best
-    for symbol in (s for s in reversed(_reached(algebra, quotient)) if s in algebra.jets.meaning):
+    for symbol in (
+        s
+        for s in reversed(_reached(algebra, quotient))
+        if s in algebra.jets.bodies and algebra.jets.has_name(s)
+    ):
         trial = algebra.expanded(quotient, keep | {symbol})
         if len(trial.numerator) <= len(best.numerator):
             keep, best = keep | {symbol}, trial
@@ -110,7 +130,11 @@ def _combined(algebra: Algebra, root: sp.Symbol) -> Quotient | None:
     """Subtract each equation once, as one would by hand, if that cancels at least half of one."""
     jets = algebra.jets
     rates = [s for s in algebra.ring.symbols if s in jets.jets and any(jets.jets[s][1])]
-    sums = [s for s in reversed(algebra.rules) if s not in jets.meaning or (s in rates and _is_sum(jets, s))]
+    sums = [
+        s
+        for s in reversed(algebra.rules)
+        if s not in jets.bodies or not jets.has_name(s) or (s in rates and _is_sum(jets, s))
+    ]
 
     def shallow(node: sp.Symbol) -> Quotient:
         return algebra.opened(Quotient(algebra.polynomial(node)), sums)
@@ -118,11 +142,14 @@ def _combined(algebra: Algebra, root: sp.Symbol) -> Quotient | None:
     quotient = shallow(root)
     rest, helped = quotient.numerator, False
     rows = [shallow(residual).numerator for group in algebra.system.groups for residual in group.residuals]
+    explicit = [row for row in rows if sum(algebra.holds([term], rates) for term in row) == 1]
     while rows:
         multiples = [algebra.best_multiple(rest, row, rates) for row in rows]
         best = max(range(len(rows)), key=lambda k: multiples[k][0])
         rest -= multiples[best][1]
         helped |= 2 * multiples[best][0] >= len(rows.pop(best)) > 2
+    for row in explicit * 3:  # The multiple of an equation with one derivative may have several terms.
+        rest -= algebra.best_multiple(rest, row, rates)[1]
     return Quotient(rest, quotient.denominator) if helped else None
 
 
@@ -134,7 +161,11 @@ def _is_sum(jets: Jets, rate: sp.Symbol) -> bool:
 
 
 def _tidied(algebra: Algebra, quotient: Quotient) -> Quotient:
+    """Write out a name, alone or with the names in its formula, wherever that makes terms cancel."""
     for symbol in reversed(algebra.rules):
-        trial = algebra.opened(quotient, [symbol])
-        quotient = trial if len(trial.numerator) < len(quotient.numerator) else quotient
+        if len(quotient.numerator) <= _MOST_TERMS and algebra.holds(quotient.numerator, [symbol]):
+            trial = algebra.opened(quotient, [symbol])
+            inner = [s for s in reversed(algebra.rules) if s in algebra.rules[symbol][1].free_symbols]
+            deeper = [algebra.opened(trial, [s]) for s in inner if len(trial.numerator) <= _MOST_TERMS]
+            quotient = min(quotient, trial, *deeper, key=lambda q: len(q.numerator))
     return quotient

@@ -24,7 +24,7 @@ class Switches:
 
     def __init__(self, jets: Jets, points: list[Point]) -> None:
         self.jets, self.points = jets, points
-        self._found: dict[sp.Symbol, list[Crossing]] = {}
+        self._found: dict[sp.Symbol, tuple[Crossing, Crossing] | None] = {}
 
     def findings(self, where: str, expression: sp.Expr) -> Iterator[Finding]:
         """A jump is that of the whole expression, so one that its factors cancel is none."""
@@ -32,32 +32,39 @@ class Switches:
         relations = [
             r for p in choices for piece in p.args for r in sorted(piece.cond.atoms(Relational), key=str)
         ]
-        edges = dict.fromkeys(_edge(r) for r in relations if r.rel_op not in ("==", "!="))
+        edges = dict.fromkeys(self._edge(r) for r in relations if r.rel_op not in ("==", "!="))
         for edge in edges:
-            for switch in self._crossings(edge, expression):
-                gaps = list(self._gaps(where, choices, edge, switch[-1]))
-                if found := gaps or list(self._jump(where, expression, edge, *switch)):
-                    yield from found
-                    break
+            if switch := self._switch(edge):
+                yield from list(self._gaps(where, choices, edge, switch[1])) or self._jump(
+                    where, expression, edge, *switch
+                )
         for choice in choices:
             if not any(self._covered(choice, point) for point in self.points):
                 yield Finding("warning", "gap", where, "No branch applies near the default values.")
+
+    def _edge(self, relation: Relational) -> sp.Eq:
+        """Where the relation changes, with the threshold on the right however it is written round."""
+
+        def weight(side: sp.Expr) -> tuple[bool, int, str]:
+            leaves = self.jets.leaves(self.jets.node(side))
+            return any(map(self.jets.varies, leaves)), len(leaves), str(side)
+
+        return sp.Eq(*sorted(relation.args, key=weight, reverse=True), evaluate=False)
 
     @staticmethod
     def _is_free(choice: sp.Piecewise, expression: sp.Expr) -> bool:
         return choice.free_symbols <= expression.free_symbols
 
-    def _crossings(self, edge: sp.Eq, expression: sp.Expr) -> Iterator[tuple[Crossing, Crossing]]:
+    def _switch(self, edge: sp.Eq) -> tuple[Crossing, Crossing] | None:
         """The switch, bracketed closely and then far more closely."""
         gap = self.jets.node(edge.lhs - edge.rhs)
         if gap not in self._found:
-            inputs = movable(self.points[0], self.jets.leaves(gap))
-            found = next(filter(None, (crossing(point, gap, inputs) for point in self.points)), None)
-            close = found and found.narrowed(_HALVINGS)
-            self._found[gap] = [close, close.narrowed(_HALVINGS)] if close else []
-        if self._found[gap]:
-            close, closer = self._found[gap]
-            yield close.widened(), closer.widened()
+            # The threshold is left where it is, if anything else can be moved.
+            fixed = set(self.jets.leaves(self.jets.node(edge.rhs)))
+            inputs = sorted(movable(self.points[0], self.jets.leaves(gap)), key=lambda s: s in fixed)
+            found = (crossing(point, gap, [moved]) for moved in inputs for point in self.points)
+            self._found[gap] = next(filter(None, map(_closed_in, filter(None, found))), None)
+        return self._found[gap]
 
     def _jump(
         self, where: str, expression: sp.Expr, edge: sp.Eq, close: Crossing, closer: Crossing
@@ -69,15 +76,19 @@ class Switches:
             return
         size, before = abs(above - below), abs(close.above.of(whole) - close.below.of(whole))
         if size > _SMALLEST_JUMP * max(abs(below), abs(above)) and size > before / 2:
-            subject = where if whole is expression and where in self.jets.model.definitions else "A term"
+            subject = "It" if where in self.jets.model.definitions else "A term"
             message = f"{subject} jumps {_amount(below, above)} at {text(edge)}."
-            yield Finding("warning", "jump", where, message)
+            # A switch that only parameters can throw is never crossed during a run.
+            crossed = any(map(self.jets.varies, self.jets.leaves(closer.gap)))
+            yield Finding("warning" if crossed else "info", "jump", where, message)
 
     def _gaps(
         self, where: str, choices: list[sp.Piecewise], edge: sp.Eq, switch: Crossing
     ) -> Iterator[Finding]:
         for choice in choices:
-            on_edge = [r for piece in choice.args for r in piece.cond.atoms(Relational) if _edge(r) == edge]
+            on_edge = [
+                r for piece in choice.args for r in piece.cond.atoms(Relational) if self._edge(r) == edge
+            ]
             if choice.args[-1].cond is sp.true or not on_edge:
                 continue
             exactly = {relation: relation.func(0, 0) for relation in on_edge}
@@ -97,10 +108,12 @@ class Switches:
         return any(point.of(sp.Piecewise((1, condition), (0, True))) != 0 for condition in conditions)
 
 
-def _edge(relation: Relational) -> sp.Eq:
-    """Where the relation changes, the same however it is written round."""
-    canonical = relation.canonical
-    return sp.Eq(canonical.lhs, canonical.rhs, evaluate=False)
+def _closed_in(found: Crossing) -> tuple[Crossing, Crossing] | None:
+    """None if the sign changed through a pole or a jump, and not through zero."""
+    close = found.narrowed(_HALVINGS)
+    closer = close.narrowed(_HALVINGS)
+    before, after = (abs(c.above[c.gap] - c.below[c.gap]) for c in (close, closer))
+    return (close.widened(), closer.widened()) if after < before / 100 else None
 
 
 def _amount(below: Number, above: Number) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations, islice
 
 import sympy as sp
@@ -18,7 +18,7 @@ from symduct.models.analyses.points import Draw, Point
 from symduct.models.analyses.precise import Arithmetic, Number
 
 DIGITS = 40
-QUADRATURE_DIGITS = 18
+QUADRATURE_DIGITS = 20
 FEWEST_POINTS = 8
 # A long literal, such as 1 / 3.7 worked out by Python, is trusted to this much of its value.
 _ROUNDING = 1e-14
@@ -47,11 +47,12 @@ class Trials:
         self.costly = any(jets.bodies[node].has(sp.Integral) for node in self.nodes)
         self.digits = QUADRATURE_DIGITS if self.costly else DIGITS
         self._arithmetic = jets.arithmetic(self.digits)
+        self._drawn = cache(lambda draw: self.at(Point(jets, self._arithmetic, draw)))
 
     def run(self, wanted: int, first: int = 0, *, flip: bool = False, start: bool = False) -> list[Trial]:
         """Trials at so many points, or as many as can be found, up to the first that fails."""
         found = draws(wanted * _TRIES, first, flip=flip, start=start)
-        return self._until_failure((Point(self.jets, self._arithmetic, draw) for draw in found), wanted)
+        return _until_failure(map(self._drawn, found), wanted)
 
     def everywhere(self) -> bool:
         """Whether it vanishes at enough points, beside every switch, and with signs changed."""
@@ -65,7 +66,7 @@ class Trials:
         """Trials on both sides of every switch, so that no branch is missed for being narrow."""
         gaps = dict.fromkeys(gap for node in self.nodes for gap in self.jets.gaps(node))
         beside = [point for gap in gaps for point in self._beside(gap, points[:3])]
-        return self._until_failure(sorted(beside, key=lambda point: point.draw.flip), len(beside))
+        return _until_failure(map(self.at, sorted(beside, key=lambda point: point.draw.flip)), len(beside))
 
     def unreached(self, expression: sp.Expr, trials: list[Trial]) -> list[sp.Basic]:
         """Its conditions that no trial turned. One that is linear in the inputs could not have been missed."""
@@ -126,14 +127,6 @@ class Trials:
     def _finer(self) -> Arithmetic:
         return self.jets.arithmetic(self.digits + 14)
 
-    def _until_failure(self, points: Iterable[Point], wanted: int) -> list[Trial]:
-        trials: list[Trial] = []
-        for trial in filter(None, map(self.at, points)):
-            trials.append(trial)
-            if len(trials) == wanted or not trial.vanishes:
-                break
-        return trials
-
     def _is_rounding(self, point: Point, value: Number) -> bool:
         if not self.jets.rounded.keys() & set(self.system.free):
             return False
@@ -171,3 +164,12 @@ def place(point: Point, system: System, signs: bool = False) -> str:
     if signs or not defaults:
         return state or "every point"
     return f"{state} and the default parameters" if state else "the default parameters"
+
+
+def _until_failure(found: Iterable[Trial | None], wanted: int) -> list[Trial]:
+    trials: list[Trial] = []
+    for trial in filter(None, found):
+        trials.append(trial)
+        if len(trials) == wanted or not trial.vanishes:
+            break
+    return trials

@@ -220,3 +220,14 @@ def test_time_limits_nest_and_work_outside_the_main_thread():
     thread.join()
     assert results == [None]
     assert within(600, lambda: within(0.02, endless) or "gave up") == "gave up"
+
+
+def test_a_verdict_by_quadrature_does_not_outlive_a_change_of_a_constant():
+    bell = Model("bell")
+    c = bell.define("c", 2 * bell.parameter("b", 1, bounds=(0.5, 2)))
+    bell.coordinate("x", end=1)
+    area = sp.Integral(sp.exp(-c * s) * (1 + s) * (sp.sin(s) ** 2 + sp.cos(s) ** 2), (s, 0, 1))
+    exact = (1 + c - (1 + 2 * c) * sp.exp(-c)) / c**2
+    exact = exact.subs(c, 2 * bell["b"])
+    assert judged(bell, area, exact).verdict in UPHELD
+    assert judged(bell.replace("c", 3 * bell["b"]), area, exact).verdict == "refuted"

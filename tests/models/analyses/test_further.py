@@ -18,7 +18,7 @@ def found(kind, formula, *, in_equation=False):
 def test_a_jump_has_its_size_and_place():
     (jump,) = found("jump", lambda a, x, y: sp.Piecewise((y, y < 4), (1.25 * y, True)))
     assert (jump.severity, jump.where) == ("warning", "f")
-    assert jump.message == "f jumps by 25.0 % from 4 to 5 at y = 4."
+    assert jump.message == "It jumps by 25.0 % from 4 to 5 at y = 4."
 
 
 def test_jumps_in_an_equation_along_the_coordinate_and_by_a_parameter():
@@ -57,7 +57,7 @@ def test_gaps():
 
 def test_poles():
     assert [(f.severity, f.message) for f in found("pole", lambda a, x, y: 1 / (y - a))] == [
-        ("info", "A pole at -a + y = 0.")
+        ("info", "A pole at y - a = 0.")
     ]
     (on_the_way,) = found("pole", lambda a, x, y: 1 / (x - 2 * a))
     assert on_the_way.severity == "warning" and "at x = 4." in on_the_way.message

@@ -1,0 +1,185 @@
+"""The sections that follow one model from its written equations, through scaling, to the form that is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symduct.audit.document import Block, Heading, Inline, Paragraph, Statement, Table
+from symduct.audit.formulas import Typesetter, name, number
+from symduct.models.analyses.reduction import reduce
+from symduct.models.analyses.scaling import Scaled, nondimensionalize
+from symduct.models.analyses.singularities import singular_set
+from symduct.models.analyses.structure import structure_findings
+from symduct.models.analyses.units import dimensions
+from symduct.models.language.display import text
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+from symduct.models.language.records import Parameter
+
+
+def equations(model: Model) -> Iterator[Block]:
+    typeset = Typesetter(model)
+    for label, equation in (*model.equations.items(), *model.boundaries.items()):
+        formula = typeset(equation.lhs, equation.rhs)
+        if equation.at is not None and model.space_axis is not None:
+            formula = [formula, " at ", typeset(model.space_axis.symbol, equation.at)]
+        yield Statement(label, formula, equation.source)
+
+
+def symbols(model: Model, level: int) -> Iterator[Block]:
+    """Every name with its unit, and the formula of each definition."""
+    typeset, units = Typesetter(model), dimensions(model)
+
+    def unit(word: str) -> str:
+        return str(units.get(word, "")) or "-"
+
+    yield Heading("Symbols and units", level)
+    rows: list[list[Inline]] = []
+    for axis in filter(None, (model.axis, model.space_axis)):
+        cells = f", in {axis.cells} cells" if axis.cells else ""
+        rows.append(
+            [
+                name(axis.name),
+                unit(axis.name),
+                [typeset(axis.start), " to ", typeset(axis.end), cells],
+                axis.doc,
+            ]
+        )
+    for u in model.unknowns.values():
+        start: list[Inline] = [part for value in u.initial for part in (", ", typeset(value))][1:]
+        guess: Inline = "" if u.guess is None else ["about ", typeset(u.guess)]
+        rows.append([name(u.name), unit(u.name), ["starts at ", start] if start else guess, u.doc])
+    if rows:
+        yield Table(["Variable", "Unit", "Values", "Meaning"], [0.14, 0.13, 0.33, 0.4], rows)
+    if model.parameters:
+        rows = [[name(n), *_default(p), p.doc] for n, p in model.parameters.items()]
+        yield Table(
+            ["Parameter", "Unit", "Default", "Bounds", "Meaning"], [0.14, 0.13, 0.17, 0.16, 0.4], rows
+        )
+    if model.definitions:
+        yield Heading("Definitions", level)
+        rows = [
+            [typeset(d.symbol, d.expression), unit(n), _sentence(d.doc, d.source)]
+            for n, d in model.definitions.items()
+        ]
+        yield Table(["Definition", "Unit", "Meaning and source"], [0.6, 0.13, 0.27], rows)
+    yield from _limits(model, typeset, level)
+
+
+def solution_steps(model: Model, level: int) -> Iterator[Block]:
+    yield Heading("Scaling", level)
+    try:
+        scaled = nondimensionalize(model)
+    except ModelError as error:
+        yield Paragraph(" ".join(str(error).split()))
+        solved = model
+    else:
+        yield from _scaling(model, scaled)
+        solved = scaled.model
+    yield Heading("Solved form", level)
+    errors = [finding for finding in structure_findings(solved) if finding.severity == "error"]
+    if errors:
+        yield Paragraph(f"There is none. {errors[0]}")
+    else:
+        yield from _blocks(solved) if model.space_axis is None else _balances(solved)
+
+
+def _sentence(doc: str, source: str) -> str:
+    return f"{doc} ({source})" if doc and source else doc or source
+
+
+def _default(parameter: Parameter) -> list[Inline]:
+    """In the unit that it was declared in."""
+    unit = parameter.unit
+    low, high = (None if side is None else f"{unit.from_si(side):.6g}" for side in parameter.bounds)
+    bounds = (
+        f"{low} to {high}" if low and high else f"{low} or more" if low else f"up to {high}" if high else ""
+    )
+    return [unit.text or "-", number(unit.from_si(parameter.value)), bounds]
+
+
+def _limits(model: Model, typeset: Typesetter, level: int) -> Iterator[Block]:
+    limits = [(r, "fails") for r in model.requirements.values()] + [(r, "warns") for r in model.all_ranges]
+    if limits:
+        yield Heading("Ranges of validity", level)
+        rows = [
+            [
+                _sentence(r.label, r.source),
+                typeset(r.expression),
+                *("" if side.is_infinite else text(side) for side in (r.low, r.high)),
+                consequence,
+            ]
+            for r, consequence in limits
+        ]
+        yield Table(["Range", "Of", "From", "To", "A run outside"], [0.43, 0.15, 0.13, 0.14, 0.15], rows)
+    if model.events:
+        yield Heading("Events", level)
+    for label, event in model.events.items():
+        way = {1: "rising", -1: "falling", 0: "either way"}[event.direction]
+        yield Statement(label, typeset(event.expression, sp.S.Zero), way + ", ends the run" * event.terminal)
+
+
+def _scaling(model: Model, scaled: Scaled) -> Iterator[Block]:
+    typeset, units = Typesetter(model), dimensions(model)
+    scales = {word: scale for word, scale in scaled.scales.items() if scale != 1}
+    if not scales and scaled.groups.keys() <= model.parameters.keys():
+        yield Paragraph("The model is dimensionless as it stands, and its parameters are its groups.")
+        return
+    yield Paragraph("From here on, each symbol stands for the quantity of that name divided by its scale.")
+    rows = [
+        [name(n), typeset(s), [number(scaled.values[n]), f" {units.get(n, '')}"]] for n, s in scales.items()
+    ]
+    if rows:
+        yield Table(["Quantity", "Scale", "By default"], [0.2, 0.39, 0.4], rows).side_by_side(2)
+    rows = [[name(n), typeset(group), number(scaled.values[n])] for n, group in scaled.groups.items()]
+    if rows:
+        yield Table(["Group", "Formula", "By default"], [0.2, 0.39, 0.4], rows).side_by_side(2)
+    yield Paragraph("The equations become:")
+    yield from equations(scaled.model)
+    typeset = Typesetter(scaled.model)
+    changed = [
+        d
+        for n, d in scaled.model.definitions.items()
+        if n not in model.definitions or d.expression != model.definitions[n].expression
+    ]
+    if changed:
+        yield Table(
+            ["Definitions that scaling changes"], [1], [[typeset(d.symbol, d.expression)] for d in changed]
+        )
+
+
+def _blocks(model: Model) -> Iterator[Block]:
+    reduced = reduce(model)
+    flat = reduced.flat
+    typeset = Typesetter(
+        model, {s: body for s, body in flat.nodes.items() if s.name not in model.definitions}
+    )
+    yield Paragraph(
+        f"The chain rule gives A(y) y' = b(y), where a prime is the derivative along {flat.coordinate.name}. "
+        "Its blocks are solved in turn, and the solution is singular where the determinant of one vanishes."
+    )
+    for label, residual in reduced.constraints.items():
+        yield Statement(f"Constraint: {label}", typeset(residual, sp.S.Zero), "kept by iteration")
+    for count, block in enumerate(reduced.blocks, start=1):
+        for label, row, forcing in zip(block.equations, block.matrix, block.forcing, strict=True):
+            yield Statement(f"Block {count}: {label}", typeset.linear(row, block.variables, forcing))
+        if len(block.variables) > 1 and block.determinant:
+            product = sp.Mul(block.determinant.regular, *(f**n for f, n in block.determinant.factors))
+            yield Statement(f"Block {count}: determinant", typeset(product))
+    rows = [[typeset(s.condition), ", ".join(s.equations)] for s in singular_set(reduced)]
+    if rows:
+        yield Table(["Singular where", "In the block of"], [0.6, 0.4], rows)
+    else:
+        yield Paragraph("No determinant can vanish along a solution.")
+
+
+def _balances(model: Model) -> Iterator[Block]:
+    from symduct.models.analyses.fluxes import solved_form
+
+    typeset = Typesetter(model)
+    yield Paragraph(
+        "Each equation is split into rates, the divergence of a flux and a source, for the method of lines."
+    )
+    yield from (Statement(label, typeset(equality)) for label, equality in solved_form(model).items())

@@ -1,0 +1,90 @@
+"""Runs a model for an audit or a diff, where one that cannot run is a result too."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from symduct.models.analyses.deadline import within
+from symduct.models.language.errors import ModelError
+from symduct.models.language.model import Model
+from symduct.results import Solution
+from symduct.solver import build
+
+SECONDS = 20.0
+_MOST_STEPS = 100_000
+_HEADLINES = 4
+# Two runs at the default tolerance may differ by this much, relative to a result's largest value.
+_NOISE = 1e-6
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`status` is a solution's, or "cannot run"."""
+
+    status: str
+    message: str
+    solution: Solution | None = None
+
+    @property
+    def final(self) -> Mapping[str, float]:
+        return {} if self.solution is None or self.status == "failed" else self.solution.final
+
+    def unit(self, name: str) -> str:
+        return "" if self.solution is None else self.solution.description.units[name]
+
+    def headline(self) -> list[str]:
+        """Where the run stopped, if it stopped early. Otherwise the unknowns, or what is reported of fields."""
+        if self.solution is None or not self.final:
+            return []
+        coordinate, *outputs = self.solution.description.outputs
+        if self.status != "completed":
+            return [coordinate.name]
+        unknowns = [v.name for v in outputs if v.role == "unknown" and math.isfinite(self.final[v.name])]
+        return (unknowns or [v.name for v in outputs if v.varies])[:_HEADLINES]
+
+
+@dataclass(frozen=True)
+class Shift:
+    name: str
+    unit: str
+    before: float
+    after: float
+
+    @property
+    def relative(self) -> float | None:
+        return (self.after - self.before) / abs(self.before) if self.before else None
+
+    def __str__(self) -> str:
+        share = "" if self.relative is None else f" ({100 * self.relative:+.3g} %)"
+        return f"{self.name} = {f'{self.after:.6g} {self.unit}'.strip()}{share}"
+
+
+def outcome(model: Model, backend: str = "auto", values: Mapping[str, str] | None = None) -> Outcome:
+    """The run with the defaults, and with those of the `values` that the model has a parameter for."""
+    try:
+        solver = build(model, backend)
+    except ModelError as error:
+        return Outcome("cannot run", " ".join(str(error).split()))
+    given = {name: value for name, value in (values or {}).items() if name in solver.description.defaults}
+    solution = within(SECONDS, lambda: solver.solve(given, max_steps=_MOST_STEPS))
+    if solution is None:
+        return Outcome("cannot run", f"The run had not ended after {SECONDS:g} s.")
+    return Outcome(solution.status, solution.message, solution)
+
+
+def shifts(before: Outcome, after: Outcome) -> list[Shift]:
+    """The final values that differ by more than the solver's error: the headline, then the largest."""
+    shared = [n for n in before.final if n in after.final and before.unit(n) == after.unit(n)]
+    found = [Shift(n, before.unit(n), float(before.final[n]), float(after.final[n])) for n in shared]
+    moved = [s for s in found if abs(s.after - s.before) > _NOISE * _size(before, s)]
+    headline = before.headline()
+    return sorted(
+        moved, key=lambda s: (s.name not in headline, s.name in headline or -abs(s.relative or math.inf))
+    )
+
+
+def _size(run: Outcome, shift: Shift) -> float:
+    along = [] if run.solution is None else [abs(v) for v in run.solution[shift.name] if math.isfinite(v)]
+    return max(abs(shift.after), abs(shift.before), 1e-3 * max(along, default=0))

@@ -1,0 +1,234 @@
+"""Assembles an audit: the verdicts first, and then all that is needed to check them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symduct.audit import derivation
+from symduct.audit.corrections import Correction, corrections
+from symduct.audit.document import Badge, Block, Document, Heading, Inline, Paragraph, Plot, Statement, Table
+from symduct.audit.formulas import Typesetter, name, number
+from symduct.audit.outcomes import Outcome, outcome
+from symduct.models.analyses.check import check
+from symduct.models.analyses.differences import Change
+from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.report import Report
+from symduct.models.language.chain import Chain
+from symduct.models.language.model import Model
+
+_TONES = {"proved": "good", "holds numerically": "good", "refuted": "bad", "error": "bad"}
+_TONES |= {"undecided": "doubt", "warning": "doubt"}
+_CHANGES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Audit:
+    model: Model
+    report: Report
+    run: Outcome
+    corrections: list[Correction]
+
+
+def examine(model: Model, backend: str = "auto") -> Audit:
+    report, run = check(model), outcome(model, backend)
+    return Audit(model, report, run, corrections(model, report, run, backend))
+
+
+def document(audit: Audit, as_printed: bool = False) -> Document:
+    model = audit.model
+    blocks = [
+        *_summary(audit),
+        *_equations(model),
+        *_claims(model, audit.report),
+        *_findings(audit.report.findings),
+        *_corrections(audit),
+        *_result(audit.run),
+        *_details(model),
+    ]
+    subtitles = [model.doc.strip(), model.source and f"Source: {model.source}"]
+    return Document(
+        f"Audit of {model.name}{', as printed' * as_printed}", [s for s in subtitles if s], blocks
+    )
+
+
+def _badge(word: str) -> Badge:
+    return Badge(word, _TONES.get(word, "plain"))
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+
+
+def _summary(audit: Audit) -> Iterator[Block]:
+    report, run = audit.report, audit.run
+    warnings = sum(finding.severity == "warning" for finding in report.findings)
+    errors = Badge(_count(len(report.errors), "error"), "good" if report.ok else "bad")
+    rows: list[list[Inline]] = [
+        ["Check", [errors, " ", Badge(_count(warnings, "warning"), "doubt" if warnings else "good")]]
+    ]
+    if report.claims:
+        verdicts = Counter(report.claims.values()).items()
+        rows.append(["Claims", [[Badge(f"{n} {word}", _TONES[word]), " "] for word, n in verdicts]])
+    if report.singularities:
+        rows.append(["Singular where", "; ".join(report.singularities)])
+    values = [
+        ["; ", name(n), " = ", number(run.final[n]), f" {run.unit(n)}".rstrip()] for n in run.headline()
+    ]
+    rows.append(["Default run", [run.status, values]])
+    if audit.corrections:
+        judged = sum(correction.erratum.judgement for correction in audit.corrections)
+        rows.append(
+            ["Corrections", f"{len(audit.corrections)} to the source, {judged or 'none'} by judgement"]
+        )
+    yield Table([], [0.2, 0.8], rows)
+
+
+def _distinct(chain: Chain) -> dict[str, Model]:
+    """Elements that share their formulas are shown once, under all their labels."""
+    groups: list[tuple[list[str], Model]] = []
+    for label, element in chain.elements.items():
+        own = element.model
+        twin = next(
+            (g for g in groups if (g[1].equations, g[1].definitions) == (own.equations, own.definitions)),
+            None,
+        )
+        if twin is None:
+            groups.append(([label], own))
+        else:
+            twin[0].append(label)
+    return {f"{' and '.join(labels)} ({model.name})": model for labels, model in groups}
+
+
+def _equations(model: Model) -> Iterator[Block]:
+    yield Heading("Equations")
+    if not isinstance(model, Chain):
+        yield from derivation.equations(model)
+        return
+    yield Paragraph(
+        f"A chain, whose elements each start where the one before ends: {', '.join(model.elements)}."
+    )
+    for label, part in _distinct(model).items():
+        yield Heading(label, 2)
+        yield from derivation.equations(part)
+
+
+def _claims(model: Model, report: Report) -> Iterator[Block]:
+    parts = {"": model} | (
+        {f"{n}.": e.model for n, e in model.elements.items()} if isinstance(model, Chain) else {}
+    )
+    if any(part.claims for part in parts.values()):
+        yield Heading("Claims")
+    for prefix, part in parts.items():
+        typeset = Typesetter(part)
+        for label, claim in part.claims.items():
+            formula = [typeset(claim.lhs, claim.rhs)]
+            formula += [
+                [", " if k else " when ", typeset(*pair)] for k, pair in enumerate(claim.when.items())
+            ]
+            judgement = report.judgements.get(prefix + label)
+            remarks: list[Inline] = [
+                judgement.evidence if judgement else "The model has errors to mend first."
+            ]
+            if judgement and judgement.residual is not None:
+                remarks.insert(0, ["The left side less the right is ", typeset(judgement.residual)])
+            verdict = _badge(judgement.verdict if judgement else "undecided")
+            yield Statement([prefix + label, " ", verdict], formula, claim.source, remarks)
+
+
+def _findings(findings: list[Finding]) -> Iterator[Block]:
+    yield Heading("Findings")
+    rows: list[list[Inline]] = [[_badge(f.severity), f.kind, f.where, _brief(f)] for f in findings]
+    if rows:
+        yield Table(["Severity", "Kind", "Where", "Finding"], [0.12, 0.1, 0.22, 0.56], rows)
+    else:
+        yield Paragraph("None.")
+
+
+def _brief(finding: Finding) -> str:
+    return f"{finding.message.partition('.')[0]}: see Claims." if finding.kind == "claim" else finding.message
+
+
+def _corrections(audit: Audit) -> Iterator[Block]:
+    if audit.corrections:
+        yield Heading("Corrections to the source")
+        yield Paragraph("Each correction is undone alone, and the model is then checked and run again.")
+    for correction in audit.corrections:
+        erratum, typeset = correction.erratum, Typesetter(audit.model)
+        basis = (
+            Badge("found by computation", "good")
+            if correction.findings
+            else Badge("not found by computation", "doubt")
+        )
+        remarks = [_change(change, typeset) for change in correction.changes[:_CHANGES_SHOWN]]
+        if len(correction.changes) > _CHANGES_SHOWN:
+            remarks.append(
+                f"There are {len(correction.changes) - _CHANGES_SHOWN} more, which symduct diff lists."
+            )
+        remarks += [[_badge(f.severity), f" {_evidence(f)}"] for f in correction.findings]
+        remarks.append([Badge("effect"), f" {correction.effect}"])
+        label = [erratum.name, " ", Badge("rests on judgement", "doubt") if erratum.judgement else basis]
+        yield Statement(label, erratum.reason, "", remarks)
+
+
+def _evidence(finding: Finding) -> str:
+    if finding.kind == "claim":
+        return f'The claim "{finding.where}" is {finding.message.partition(".")[0].lower()}.'
+    return str(finding)
+
+
+def _change(change: Change, typeset: Typesetter) -> Inline:
+    opening = f"As printed, the {change.kind} {change.name}"
+    if change.note:
+        return f"{opening} is {change.how}: {change.note}."
+    old, new = (
+        terms and typeset(terms[0] if len(terms) == 1 else sp.Add(*terms))
+        for terms in (change.removed, change.added)
+    )
+    if change.how != "changed":
+        return [f"{opening} is {change.how}: ", old or new]
+    if old and new:
+        return [f"{opening} has ", new, " in place of ", old]
+    return [f"{opening} also has ", new] if new else [f"{opening} lacks ", old]
+
+
+def _result(run: Outcome) -> Iterator[Block]:
+    yield Heading("The default run")
+    yield Paragraph(run.message)
+    if run.solution is None:
+        return
+    yield from (Paragraph([_badge("warning"), f" {warning}"]) for warning in run.solution.warnings)
+    yield Plot(run.solution.plot())
+    outputs = [v for v in run.solution.description.outputs if math.isfinite(run.solution.final[v.name])]
+    shown = [v for v in outputs if v.role != "definition" or run.solution.description.fields]
+    shown += [v for v in outputs if v not in shown and v.doc and "." not in v.name]
+    cells: list[list[Inline]] = [
+        [name(v.name), [number(run.solution.final[v.name]), f" {v.unit}"]] for v in shown
+    ]
+    if cells:
+        yield Table(["Result", "Final value"], [0.43, 0.56], cells).side_by_side(3)
+
+
+def _details(model: Model) -> Iterator[Block]:
+    yield from derivation.symbols(model, 1)
+    if not isinstance(model, Chain):
+        yield from derivation.solution_steps(model, 1)
+        return
+    typeset = Typesetter(model)
+    rows: list[list[Inline]] = [
+        [label, [name(word), " = ", typeset(value)]]
+        for label, element in model.elements.items()
+        for word, value in element.values.items()
+        if str(value) != word
+    ]
+    if rows:
+        yield Heading("What each element is given")
+        yield Table(["Element", "Parameter"], [0.2, 0.8], rows)
+    for label, part in _distinct(model).items():
+        yield Heading(f"Element {label}")
+        yield from derivation.symbols(part, 2)
+        yield from derivation.solution_steps(part, 2)
