@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -37,7 +38,15 @@ def in_si(value: Any, unit: str) -> Any:
     try:
         return to_si(value, parse_unit(unit))
     except (ValueError, TypeError) as error:
-        raise InputError(str(error)) from None
+        raise InputError(f"{error}{_hint(value, unit)}") from None
+
+
+def _hint(value: Any, unit: str) -> str:
+    if isinstance(value, str) and re.search(r"\d,\d", value):
+        return " Here a number takes a decimal point, and no commas."
+    if isinstance(value, str) and unit == "K" and value.strip().endswith(("C", "F")):
+        return " Write degrees as degC or degF."
+    return ""
 
 
 def input_unit(parameter: Parameter) -> str:

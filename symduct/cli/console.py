@@ -42,19 +42,14 @@ def reporting(as_json: bool) -> Iterator[Outcome]:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             yield outcome
-    except BrokenPipeError:
-        outcome.code = _close_pipe()
     except (Exception, KeyboardInterrupt) as error:
         outcome.code, message = _classify(error)
         _write(sys.stderr, f"error: {message}")
         outcome.json = {"ok": False, "status": "failed", "error": message, "message": message}
-    try:
+    with _even_if_unread(sys.stdout):
         if as_json:
             data = {"ok": outcome.code == 0} if outcome.json is None else outcome.json
             print(json.dumps(jsonable(data), indent=2, allow_nan=False))
-        sys.stdout.flush()
-    except BrokenPipeError:
-        outcome.code = _close_pipe()
 
 
 def _classify(error: BaseException) -> tuple[int, str]:
@@ -66,7 +61,10 @@ def _classify(error: BaseException) -> tuple[int, str]:
         return 1, str(error)
     if hasattr(error, "format_message"):  # Typer's usage errors, whose classes it does not export.
         context = getattr(error, "ctx", None)
-        return 2, error.format_message() + (f"\nSee: {context.command_path} --help" if context else "")
+        message = error.format_message()
+        if "extra argument" in message:
+            message += '. A value with a space in it needs quotation marks: --set "d=5 cm"'
+        return 2, message + (f"\nSee: {context.command_path} --help" if context else "")
     if isinstance(error, OSError):
         return 2, f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
     if isinstance(error, MemoryError):
@@ -76,14 +74,19 @@ def _classify(error: BaseException) -> tuple[int, str]:
     return 1, f"A fault in symduct: {type(error).__name__}: {error}\nSet SYMDUCT_DEBUG=1 for the traceback."
 
 
-def _close_pipe() -> int:
-    """The reader has gone, as `head` does. Python must not flush to it again on exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 141
+@contextmanager
+def _even_if_unread(stream: TextIO) -> Iterator[None]:
+    """If the reader has gone, as `head` does, the command still finishes and writes its files."""
+    try:
+        yield
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _write(stream: TextIO, text: str) -> None:
-    print(_CONTROL.sub("\ufffd", text), file=stream)
+    with _even_if_unread(stream):
+        print(_CONTROL.sub("\ufffd", text), file=stream)
 
 
 def print_json(data: Mapping[str, Any]) -> None:
@@ -134,12 +137,12 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], title: st
         )
     for row in rows:
         table.add_row(*(Text(_CONTROL.sub("\ufffd", shown(value))) for value in row))
-    console = Console(file=sys.stdout, width=None if sys.stdout.isatty() else 10_000)
+    console = Console(file=sys.stdout, color_system=None, width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(table)
     if title:
         say(f"\n{title}")
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    say("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 @contextmanager

@@ -48,10 +48,12 @@ def print_run(
 ) -> None:
     description = solution.description
     say(f"{description.name}: {solution.status} ({solution.backend} back end)")
+    changed = [n for n, value in solution.parameters.items() if value != description.defaults[n]]
+    if given := [name for name in changed if name not in found]:
+        say(f"With {_listed(solution, given)}.")
+    if found and solution.status != "failed":
+        say(f"Found {_listed(solution, found)}.")
     say(solution.message)
-    if solution.status != "failed":
-        for name in found:
-            say(f"Found {name} = {solution.parameters[name]:.7g} {description.units[name]}".rstrip())
     _print_finals(solution, names, found)
     _print_fields(solution, names)
     x = description.coordinate
@@ -63,6 +65,11 @@ def print_run(
         _print_elasticities(solution, names, found, extras["elasticities"])
     if "convergence" in extras:
         _print_convergence(solution, names, extras["convergence"])
+
+
+def _listed(solution: Solution, names: Sequence[str]) -> str:
+    units = solution.description.units
+    return ", ".join(f"{name} = {solution.parameters[name]:.7g} {units[name]}".rstrip() for name in names)
 
 
 def _print_finals(solution: Solution, names: Sequence[str], found: Sequence[str]) -> None:

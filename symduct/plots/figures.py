@@ -32,6 +32,8 @@ def panels(
     count: int, title: str, columns: int = 3, size: tuple[float, float] = (4.0, 3.0)
 ) -> tuple[Figure, list[Axes]]:
     """A figure with that many axes, each of `size` inches, filled row by row."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     from symduct.plots.page import Page
 
     if count > MAX_PANELS:
@@ -40,7 +42,8 @@ def panels(
     columns = 2 if (count, columns) == (4, 3) else min(count, columns)
     rows = math.ceil(count / columns)
     growth = 1.4 if count == 1 and size[0] < 6 else 1.0
-    figure = Page(figsize=(growth * size[0] * columns, growth * size[1] * rows + 0.4), layout="constrained")
+    inches = growth * size[0] * columns, growth * size[1] * rows + 0.4
+    figure = Page(figsize=inches, layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.06))
     figure.suptitle(literal(title), wrap=True)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for one in axes:

@@ -41,10 +41,11 @@ def draw_sweep(
     title = f"{description.name}: {count:,} cases" + (f", {lost.sum():,} failed" if lost.any() else "")
     levels = {name: np.unique(values) for name, values in inputs.items()} if len(inputs) <= 2 else {}
     if len(inputs) == 1:
+        (across,) = inputs
         figure, axes = panels(len(outputs), title)
         for one, name in zip(axes, outputs, strict=False):
-            _draw_curve(one, *inputs.values(), outputs[name])
-            _finish(one, description, *inputs, name, outputs[name])
+            _draw_curve(one, inputs[across], outputs[name])
+            _finish(one, description, across, name, outputs[name])
         return figure
     if levels and np.prod([len(level) for level in levels.values()]) == count:
         return _draw_grid(description, inputs, levels, outputs, title)
@@ -68,8 +69,8 @@ def _draw_curve(axes: Axes, x: Array, y: Array, colour: object = "C0") -> None:
 
 def _finish(axes: Axes, description: Description, across: str, name: str, values: Array) -> None:
     axes.set(xlabel=label(description, across), ylabel=label(description, name))
-    low, high = axes.dataLim.intervalx
-    if 0 < 300 * low < high < np.inf:
+    x = np.asarray(axes.lines[0].get_xdata())
+    if x.min() > 0 and np.median(x) < 0.15 * x.max():
         axes.set_xscale("log")
     hide_noise(axes, [values])
 

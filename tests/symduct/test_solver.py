@@ -33,6 +33,8 @@ def test_an_offset_temperature(solver):
         ({"D": float("nan")}, {}, "finite"),
         ({"D": "5 kg"}, {}, "D: Expected a value in m"),
         ({"D": "__import__('os')"}, {}, "not a quantity"),
+        ({"D": "5,5 cm"}, {}, "decimal point"),
+        ({"T0": "20 C"}, {}, "degC"),
         ({"D": [1, 2]}, {}, "Use sweep"),
         ({"D": 1, "d": 1}, {}, "twice"),
         ([1], {}, "values by name"),
@@ -70,7 +72,7 @@ def test_the_front_door_adds_two_calls_to_a_solve(solver):
     finally:
         sys.setprofile(None)
     own = [code.co_name for code in calls if code.co_filename.startswith(symduct.__path__[0] + "/")]
-    assert [name for name in own if name != "__init__"][:3] == ["solve", "_checked"]
+    assert [name for name in own if name != "__init__"] == ["solve", "_checked"]
 
 
 def test_every_public_name_exists():

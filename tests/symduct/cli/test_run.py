@@ -95,3 +95,11 @@ def test_grid_convergence_is_of_second_order(cli):
     words = "run", "dusty_bingham_pipe", "--steady", "--cells", 20, "--convergence"
     assert cli(*words, "--json").json["convergence"]["Q"]["order"] == pytest.approx(2, abs=0.2)
     assert "observed order" in cli(*words).out
+
+
+def test_files_are_written_though_nobody_reads_the_output(cli):
+    cli("run", "fanno")
+    words = [sys.executable, "-m", "symduct", "run", "fanno", "--out", "out.csv"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0 and Path("out.csv").exists()
