@@ -55,7 +55,9 @@ def _continued(
                 return False
             continue
         peaks = np.maximum(peaks, largest(y))
-        change = (moved / (largest(y) + 1e-3 * peaks + 1e-300)).max()
+        # A group that is still next to nothing after so long is rounding, as where symmetry makes it zero.
+        real = (peaks > 1e-10 * peaks.max()) | (step < 1e3 * span)
+        change = (moved / (largest(y) + 1e-3 * peaks + 1e-300)).max(where=real, initial=0)
         if step >= span and change <= max(min(rtol, previous), 1e-12):
             return True
         step, previous = step * min(5, 0.25 / max(pace, 0.01)), change

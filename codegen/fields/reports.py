@@ -135,11 +135,12 @@ class Reports:
             if transport.group(field) != (field,) or spread.diffused_by is not None:
                 continue
             velocity = -transport.speed(field, field) / balance.capacity[balance.state.rate]
+            # A shock that leaves makes the value at the wall overshoot, and with it a speed that it sets.
+            slack = 0.5 if any(map(jets.is_field, jets.needs(velocity))) else 1e-6
             for side, end in enumerate(ends(jets)):
                 if spread.walls[side].kind == "condition" or (balance.form.shape != 0 and end == 0):
                     continue
-                # A front that leaves makes the extrapolated value overshoot, so a slight inflow passes.
-                margin = (2 * side - 1) * jets.probe(velocity, end) - self._least(-sp.Abs(velocity)) / 4
+                margin = (2 * side - 1) * jets.probe(velocity, end) - slack * self._least(-sp.Abs(velocity))
                 place = f"{jets.space.name} = {jets.written(end)}"
                 label = f"{balance.state.name} flows in at {place}, so it needs a boundary condition there"
                 found.append((REQUIRED, label, margin))

@@ -130,3 +130,7 @@ class Sites:
 
 def _over(a: Node, b: Node) -> Node:
     return a / b if b.level == VARYING else a * (1 / b)
+
+
+def mean(a: Node, b: Node) -> Node:
+    return a if a is b else 0.5 * (a + b)

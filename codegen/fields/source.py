@@ -24,8 +24,8 @@ from symduct.models.language.model import Model
 _PRINTERS = {"c": CPrinter, "numpy": NumPyPrinter}
 _SUFFIXES = {"c": "c", "numpy": "py"}
 _LOOP_NAMES = ("c", "z", "w", "m", "out", "n", "lo", "hi", "i")
-_HEADERS = ("banded.h", "field_system.h", "field_march.h")
-_MODULES = ("fields/layout.py", "fields/system.py", "fields/march.py", "steady.py")
+_HEADERS = ("banded.h", "field_system.h", "rodas4.h", "field_state.h", "field_march.h")
+_MODULES = ("fields/layout.py", "fields/system.py", "fields/rodas4.py", "fields/march.py", "steady.py")
 
 
 def program(model: Model) -> Callable[[str], str]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symduct.codegen.fields.sites import VALUES, Sites
+from symduct.codegen.fields.faces import face_flux
+from symduct.codegen.fields.sites import VALUES, Sites, mean
 from symduct.codegen.fields.transport import Transport
 from symduct.codegen.graph.conversion import Converter
 from symduct.codegen.graph.nodes import Node
@@ -36,10 +37,10 @@ class Stencil:
 
     def fluxes(self, face: int) -> list[Node]:
         """Each balance's flux times the area. On the axis that is zero, even if the flux has no value."""
-        sides = [self._beside(face, side) for side in (0, 1)]
+        sides = [self.transport.beside(face, side) for side in (0, 1)]
         found = []
         for field, balance in enumerate(self.fields):
-            flux = _mean(*(convert(balance.form.flux) for convert in sides))
+            flux = face_flux(self.transport, field, face, sides)
             if self.transport.is_in_flux(field):
                 flux += self._dissipation(field, face, sides)
             if balance.form.shape != 0:
@@ -83,7 +84,6 @@ class Stencil:
         rows = []
         for field, balance in enumerate(self.fields):
             wall, rate = self.spreads[field].walls[side], balance.state.rate
-            own, first, second = (sites.value(field, k * inward) for k in range(3))
             if wall.kind == "condition":
                 is_state = any(rate == other.state.value for other in self.fields)
                 capacity, rest = split_rates(
@@ -92,25 +92,24 @@ class Stencil:
             elif wall.kind == "own":
                 capacity, rest = dict(balance.capacity), balance.form.source
             else:
-                rows.append(((first if wall.kind == "axis" else 1.5 * first - 0.5 * second) - own, False))
+                value = (
+                    sites.value(field, inward)
+                    if wall.kind == "axis"
+                    else self.transport.extrapolated(field, side)
+                )
+                rows.append((value - sites.value(field, 0), False))
                 continue
             row = convert(rest) / convert(capacity.get(rate, 1))
             rows.append((self.graph.named(row, f"{balance.state.name}_wall", wall.name), bool(capacity)))
         return rows
-
-    def _beside(self, face: int, side: int) -> Converter:
-        sites = self.sites
-        return sites.at(
-            sites.face(face), lambda k: self.transport.sides(k, face)[side], lambda k: sites.gradient(k, face)
-        )
 
     def _centre(self, upwinded: Sequence[int]) -> Converter:
         sites, transport = self.sites, self.transport
 
         def gradient(k: int) -> Node:
             if k in upwinded:
-                return (_mean(*transport.sides(k, 0)) - _mean(*transport.sides(k, -1))) * (1 / sites.width)
-            return _mean(sites.gradient(k, -1), sites.gradient(k, 0))
+                return (mean(*transport.sides(k, 0)) - mean(*transport.sides(k, -1))) * (1 / sites.width)
+            return mean(sites.gradient(k, -1), sites.gradient(k, 0))
 
         def curvature(k: int) -> Node:
             return (sites.gradient(k, 0) - sites.gradient(k, -1)) * (1 / sites.width)
@@ -120,8 +119,4 @@ class Stencil:
     def _dissipation(self, field: int, face: int, sides: Sequence[Converter]) -> Node:
         speed = sides[0].branches.larger(*(self.transport.fastest(field, convert) for convert in sides))
         outer = self.fields[field].form.outer
-        return 0.5 * speed * _mean(*(self.transport.jump(field, face, c) / c(outer) for c in sides))
-
-
-def _mean(a: Node, b: Node) -> Node:
-    return a if a is b else 0.5 * (a + b)
+        return 0.5 * speed * mean(*(self.transport.jump(field, face, c) / c(outer) for c in sides))

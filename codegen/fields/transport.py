@@ -60,6 +60,20 @@ class Transport:
             value = here + behind * sites.gradient(field, face - 1)
         return value, value
 
+    def beside(self, face: int, side: int, position: Node | None = None) -> Converter:
+        """On one side of a face."""
+        sites = self.sites
+        where = position or sites.face(face)
+        return sites.at(where, lambda k: self.sides(k, face)[side], lambda k: sites.gradient(k, face))
+
+    def extrapolated(self, field: int, side: int) -> Node:
+        """The value at a wall, from the cells. It is limited, so that a front can leave without overshoot."""
+        inward = -1 if side else 1
+        nearest = self.sites.value(field, inward)
+        if self.group(field):
+            return nearest - 0.5 * inward * self.sites.width * self._limited(field, 2 * inward)
+        return 1.5 * nearest - 0.5 * self.sites.value(field, 2 * inward)
+
     def jump(self, field: int, face: int, convert: Converter) -> Node:
         """How far the quantity that a balance stores rises across a face."""
         capacity, total = self.fields[field].capacity, self.graph.zero

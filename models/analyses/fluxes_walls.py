@@ -114,6 +114,20 @@ def speeds(jets: Jets, balance: Balance, state: State) -> tuple[sp.Expr, sp.Expr
     )
 
 
+def diffusion(jets: Jets, balance: Balance, state: State) -> tuple[sp.Expr, sp.Expr]:
+    """The part of a flux that a field's gradient drives, and its slope by that gradient."""
+    gradient, flux = jets.shifted(state.value, space=1), balance.form.flux
+    whole = inline(jets, flux, lambda node, _: gradient in jets.needs(node))
+    return whole - _without(jets, flux, [gradient]), whole.diff(gradient)
+
+
+def is_layered(jets: Jets, expression: sp.Expr) -> bool:
+    """Whether an expression may jump at a place that does not depend on the fields."""
+    whole = inline(jets, expression, lambda node, _: jets.x in jets.needs(node))
+    steps = whole.atoms(sp.Rel, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
+    return any(jets.x in jets.needs(s) and not any(map(jets.is_field, jets.needs(s))) for s in steps)
+
+
 def _without(jets: Jets, expression: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
     """An expression with these symbols at zero. A product with one as a factor is zero, whatever the rest is."""
     whole = inline(jets, expression, lambda node, _: bool(jets.needs(node) & set(symbols)))

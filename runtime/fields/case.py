@@ -12,6 +12,7 @@ from symduct.runtime.fields import layout as codes
 from symduct.runtime.fields.compiled import CompiledMarch
 from symduct.runtime.fields.layout import CULPRIT, END, START, STEPS, TIME
 from symduct.runtime.fields.march import March
+from symduct.runtime.layout import LAST_RANGE_BIT
 from symduct.runtime.problem import COMPLETED, EVENT, FAILED, Array, Options
 from symduct.runtime.steady import UNSTEADY, steady_state
 
@@ -55,7 +56,7 @@ class Case:
             self.final = dict(zip(self._layout.outputs, engine.scalars().tolist(), strict=False))
             self.grid: Array | None = engine.profiles()[0].copy() if keep else None
         noted = memory[self._layout.flags][np.equal(self._layout.watch, codes.NOTED)]
-        self.outside = sum(1 << int(k) for k in np.flatnonzero(noted[:63]))
+        self.outside = sum({1 << min(int(k), LAST_RANGE_BIT) for k in np.flatnonzero(noted)})
         self.count, self.remaining = int(memory[STEPS]), float(memory[END]) - float(memory[TIME])
 
     @cached_property

@@ -1,7 +1,6 @@
 """Marches a model with a space by Rodas4 on NumPy, as runtime/native/field_march.h does in C.
 
-SciPy's integrators take no mass matrix, and the values at the walls are algebraic. The method is from
-Hairer and Wanner, Solving Ordinary Differential Equations II.
+SciPy's integrators take no mass matrix, and the values at the walls are algebraic.
 """
 
 from __future__ import annotations
@@ -13,31 +12,9 @@ import numpy as np
 
 from symduct.runtime.fields import layout as codes
 from symduct.runtime.fields.layout import CULPRIT, END, PEAKS, START, STEP, STEPS, TIME, Layout
+from symduct.runtime.fields.rodas4 import ARGUMENT, COUPLING, DENSE, DRIFT, GAMMA, NODE
 from symduct.runtime.fields.system import System
 
-GAMMA = 0.25
-NODE = (0, 0.386, 0.21, 0.63, 1, 1)
-DRIFT = (0.25, -0.1043, 0.1035, -0.0362, 0, 0)
-ARGUMENT = (
-    (),
-    (1.544,),
-    (0.9466785280815826, 0.2557011698983284),
-    (3.314825187068521, 2.896124015972201, 0.9986419139977817),
-    (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950),
-    (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1),
-)
-COUPLING = (
-    (),
-    (-5.6688,),
-    (-2.430093356833875, -0.2063599157091915),
-    (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
-    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160),
-    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
-)
-DENSE = (
-    (10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662),
-    (-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872),
-)
 LOOKS = 4
 TINY, EPSILON = np.finfo(float).tiny, np.finfo(float).eps
 
@@ -107,6 +84,7 @@ class March:
             system.factor(shift)
             change = correction(y)
             units = self._largest(y) + self._largest(change) + 1e-3 * self.peaks
+            units += 1e9 * self._noise(held=shift == np.inf)
             size, damping = size_of(change), 1.0
             while not size_of(correction(y + damping * change)) <= max((1 - damping / 4) * size, 1e-13):
                 damping /= 2
@@ -116,6 +94,19 @@ class March:
             if size < 1e-10:
                 return True
         return False
+
+    def _noise(self, held: bool) -> Any:
+        """A group far smaller than the rest may be mere rounding, as where symmetry makes it zero.
+
+        Shaking the state in its last digits shows how much of it cannot be resolved.
+        """
+        system, t, sizes = self.system, self.memory[TIME], self._largest(self.y)
+        small = sizes < 1e-8 * sizes.max()
+        if not small.any():
+            return 0.0
+        shaken = self.y * (1 + 2e-16 * (np.arange(self.y.size) ** 2 % 1021 * 773 % 1021 - 510))
+        response = (system.rates(t, shaken) - system.rates(t, self.y)) * (1 - held * system.mass)
+        return np.where(small, np.nan_to_num(self._largest(system.solve(response))), 0)
 
     def _largest(self, y: Any) -> Any:
         return np.maximum.reduceat(np.abs(y), self.system.starts)
@@ -132,12 +123,11 @@ class March:
     def _settle(self) -> int:
         """Makes the algebraic rows hold, at the start or after a jump."""
         self.memory[STEP] = 1e-9 * self.span
-        if not self.relax(np.inf):
-            return (
-                codes.INCONSISTENT
-                if self._is_defined(self.system.rates(self.memory[TIME], self.y))
-                else codes.UNDEFINED
-            )
+        solved = self.relax(np.inf)
+        if not self._is_defined(self.system.rates(self.memory[TIME], self.y)):
+            return codes.UNDEFINED
+        if not solved:
+            return codes.INCONSISTENT
         self.peaks[:] = np.maximum(self.peaks, self._largest(self.y))
         crossed = self._any_crossing(self.memory[TIME], self.y)
         self._take_note()
@@ -202,7 +192,9 @@ class March:
         # Tiny steps late in a run may be chatter about a sharp bend in a flux, which a tight tolerance ends.
         rtol = min(self.rtol, 1e-10) if self.memory[STEPS] > 1000 and h < 1e-6 * self.span else self.rtol
         units = rtol * sizes + np.where(self.atol < 0, 1e-3 * rtol * self.peaks, self.atol)
-        errors = self._squares(stages[-1] * self.measured, units) / self.counts
+        errors = (
+            self._squares(stages[-1] * self.measured, units + 100 * self._noise(held=False)) / self.counts
+        )
         # What has only ever been zero has no size to hold an error against.
         counted = (self.peaks > 0) | (h > 1e-9 * self.span)
         return np.sqrt(errors.max(where=counted, initial=0)) if np.isfinite(sizes).all() else np.nan

@@ -19,6 +19,7 @@ from symduct.runtime.fields.case import Case, Engine
 from symduct.runtime.fields.compiled import CompiledMarch, declare
 from symduct.runtime.fields.layout import LOOSEST, Layout
 from symduct.runtime.fields.march import March
+from symduct.runtime.native.compiler import library
 from symduct.runtime.problem import FAILED, Array, Batch, Options
 
 _STIFF = ("auto", "stiff", "rodas")
@@ -34,15 +35,13 @@ class FieldProblem:
         data = json.loads(program("layout"))
         self.description, self._layout = Description.from_json(data["description"]), Layout(**data["fields"])
         if backend == "native":
-            from symduct.runtime.native.compiler import library
-
-            self._library = declare(library(program("c"), {}))
+            self._library = declare(library(program("c")))
         else:
             self._loops: dict[str, Any] = {"np": np, "special": special}
             exec(compile(program("numpy"), f"<{self.description.name}>", "exec"), self._loops)
 
     def __reduce__(self) -> Any:
-        parts = "layout", "c" if self.backend == "native" else "numpy"
+        parts = "chain", "layout", "c", "numpy"
         return FieldProblem, ({part: self._program(part) for part in parts}.__getitem__, self.backend)
 
     def trace(self, values: Mapping[str, float], options: Options) -> Case:

@@ -7,9 +7,9 @@
 #include <stddef.h>
 #include <string.h>
 
-/* Inlined into a whole step, the recurrences lose their registers. */
-#ifdef __GNUC__
-#define APART static __attribute__((noinline))
+/* Inlining these only slows the compiler, and costs the recurrences their registers. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define APART static __attribute__((noinline, noclone))
 #else
 #define APART static
 #endif

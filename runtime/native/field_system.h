@@ -31,7 +31,7 @@ typedef struct {
     double *w, *mass, *slopes, *bodies, *weights, *border_rows, *border_columns, *factors;
 } field_system;
 
-static void apply(field_system *s, loop *kernel, double *out, ptrdiff_t stride, ptrdiff_t lo, ptrdiff_t hi) {
+APART void apply(field_system *s, loop *kernel, double *out, ptrdiff_t stride, ptrdiff_t lo, ptrdiff_t hi) {
     kernel(s->c, s->z, s->w, s->m, out, stride, lo, hi);
 }
 
@@ -59,14 +59,14 @@ static void lay_out(field_system *s, const double *parameters, double *y) {
     }
 }
 
-static void load(field_system *s, double t, const double *y) {
+APART void load(field_system *s, double t, const double *y) {
     s->z[Z_TIME] = t;
     for (int k = 0; k < FIELDS; k++) memcpy(table_row(s, ROW_VALUES + k), y + k * s->n, (size_t)s->n * sizeof *y);
     for (int k = 0; k < BORDER; k++) s->z[Z_BORDER + k] = y[FIELDS * s->n + k];
 }
 
 /* The limiter leaves alone any gradient that is mild beside a field's range. That is held during a step. */
-static void hold_ranges(field_system *s, const double *y) {
+APART void hold_ranges(field_system *s, const double *y) {
     for (int k = 0; k < FIELDS && REACH > 1; k++) {
         double low = INFINITY, high = -INFINITY;
         for (ptrdiff_t i = k * s->n; i < (k + 1) * s->n; i++) low = y[i] < low ? y[i] : low, high = y[i] > high ? y[i] : high;
@@ -75,7 +75,7 @@ static void hold_ranges(field_system *s, const double *y) {
 }
 
 /* The weight of each node: by the midpoint rule, or of the cubic through the nearest four. */
-static void weigh(field_system *s, int kind, double a, double b) {
+APART void weigh(field_system *s, int kind, double a, double b) {
     const double *x = table_row(s, ROW_X), *face = table_row(s, ROW_FACE), slack = 1e-9 * s->z[Z_WIDTH];
     const double low = a < b ? a : b, high = a < b ? b : a;
     const ptrdiff_t n = s->n;
@@ -99,13 +99,13 @@ static void weigh(field_system *s, int kind, double a, double b) {
     }
 }
 
-static double weighted(const field_system *s, const double *body) {
+APART double weighted(const field_system *s, const double *body) {
     double sum = 0;
     for (ptrdiff_t i = 0; i < s->n; i++) sum += s->weights[i] == 0 ? 0 : s->weights[i] * body[i];
     return sum;
 }
 
-static double probe(field_system *s, int kind, const double *place, const double *body) {
+APART double probe(field_system *s, int kind, const double *place, const double *body) {
     if (kind != LEAST) {
         weigh(s, kind, place[0], place[1]);
         return weighted(s, body);
@@ -115,7 +115,7 @@ static double probe(field_system *s, int kind, const double *place, const double
     return least;
 }
 
-static void rates(field_system *s, double t, const double *y, double *f) {
+APART void rates(field_system *s, double t, const double *y, double *f) {
     const ptrdiff_t n = s->n;
     load(s, t, y);
     apply(s, fluxes, table_row(s, ROW_FLUXES), s->m, 0, n - 1);
@@ -132,7 +132,7 @@ static void rates(field_system *s, double t, const double *y, double *f) {
 }
 
 /* An infinite slope, as of a root at zero, counts as none. Error control makes up for it. */
-static void drop_infinite(double *values, ptrdiff_t count) {
+APART void drop_infinite(double *values, ptrdiff_t count) {
     for (ptrdiff_t i = 0; i < count; i++) values[i] = values[i] - values[i] == 0 ? values[i] : 0;
 }
 
@@ -157,7 +157,7 @@ static void linearise_probes(field_system *s) {
 }
 
 /* The Jacobian where `rates` was last called. `drift` gets the slope by the coordinate. */
-static void linearise(field_system *s, double *drift) {
+APART void linearise(field_system *s, double *drift) {
     const ptrdiff_t n = s->n;
     apply(s, cell_slopes, s->slopes, n, 1, n - 1);
     apply(s, first_wall_slopes, s->slopes, n, 0, 1);
@@ -170,14 +170,14 @@ static void linearise(field_system *s, double *drift) {
     for (int k = 0; k < BORDER; k++) drift[FIELDS * n + k] = s->corner[k * COLUMNS + BORDER];
 }
 
-static double border_product(const field_system *s, int row, const double *x) {
+APART double border_product(const field_system *s, int row, const double *x) {
     double sum = 0;
     for (ptrdiff_t i = 0; row >= LUMPED && i < FIELDS * s->n; i++) sum += s->border_rows[(row - LUMPED) * FIELDS * s->n + i] * x[i];
     return sum;
 }
 
 /* Factors shift M - J. With an infinite shift, the differential rows become those of the identity. */
-static void factor(field_system *s, double shift) {
+APART void factor(field_system *s, double shift) {
     const ptrdiff_t n = s->n, banded = FIELDS * n;
     const double held = isinf(shift), diagonal = isinf(shift) ? 1 : shift;
     block_row *rows = (block_row *)s->factors;
@@ -201,7 +201,7 @@ static void factor(field_system *s, double shift) {
     if (BORDER > 0) invert(s->schur, BORDER);
 }
 
-static void solve(field_system *s, double *x) {
+APART void solve(field_system *s, double *x) {
     const ptrdiff_t banded = FIELDS * s->n;
     double reduced[BORDER + 1];
     banded_solve((block_row *)s->factors, s->n, x);
@@ -215,7 +215,7 @@ static void solve(field_system *s, double *x) {
 }
 
 /* The scalar outputs, then the watched values. `spare` has room for a state. */
-static void observe(field_system *s, double t, const double *y, double *spare, double *out) {
+APART void observe(field_system *s, double t, const double *y, double *spare, double *out) {
     double places[2 * PROBES + 1];
     load(s, t, y);
     if (REPORTS_RATES) rates(s, t, y, spare);

@@ -145,7 +145,7 @@ def built(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_error_falls_with_the_square_of_the_cell(name):
     case, program = built(name)
-    problem = FieldProblem(program, "numpy" if name in ("annulus", "shell") else "native")
+    problem = FieldProblem(program, "numpy" if name in ("slab", "annulus", "shell") else "native")
     coarse, fine = case.errors(problem, 50), case.errors(problem, 100)
     orders = {key: round(np.log2(coarse[key] / fine[key]), 2) for key in coarse}
     assert all(1.85 < order < 2.3 for order in orders.values()), orders

@@ -1,0 +1,61 @@
+"""The flux through a face, with care where the conductivity jumps or vanishes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from symduct.codegen.fields.sites import mean
+from symduct.codegen.fields.transport import Transport
+from symduct.codegen.graph.conversion import Converter
+from symduct.codegen.graph.nodes import Node
+from symduct.models.analyses.fluxes_walls import diffusion, is_layered
+
+
+def face_flux(transport: Transport, balance: int, face: int, sides: Sequence[Converter]) -> Node:
+    """`sides` evaluate just before the face and just after it."""
+    flux = mean(*(convert(transport.fields[balance].form.flux) for convert in sides))
+    for field, spread in enumerate(transport.spreads):
+        if spread.diffused_by == balance:
+            flux = _in_series(transport, balance, field, face, flux)
+            flux += _degenerate_walls(transport, balance, field, face, sides)
+    return flux
+
+
+def _in_series(transport: Transport, balance: int, field: int, face: int, plain: Node) -> Node:
+    """Between layers the two half cells conduct in series, which gives the harmonic mean."""
+    sites, graph, form = transport.sites, transport.graph, transport.fields[balance].form
+    slope = diffusion(sites.jets, transport.fields[balance], transport.fields[field].state)[1]
+    if not is_layered(sites.jets, slope):
+        return plain
+    halves = [transport.beside(face, k, mean(sites.face(face), sites.position(face + k))) for k in (0, 1)]
+    (flux_a, slope_a), (flux_b, slope_b) = ((convert(form.flux), convert(slope)) for convert in halves)
+    at_wall = graph.either(sites.is_wall(face, 0), sites.is_wall(face, 1))
+    is_plain = graph.either(at_wall, graph.compare("eq", slope_a + slope_b, 0.0))
+    return graph.select(is_plain, plain, (slope_b * flux_a + slope_a * flux_b) / (slope_a + slope_b))
+
+
+def _degenerate_walls(
+    transport: Transport, balance: int, field: int, face: int, sides: Sequence[Converter]
+) -> Node:
+    """A conductivity that vanishes at a wall's given value would seal the wall, though the flux is finite.
+
+    So the flux there is at least half of what it is midway to the first cell. Otherwise this adds nothing.
+    """
+    sites, graph, state = transport.sites, transport.graph, transport.fields[field].state
+    driven = diffusion(sites.jets, transport.fields[balance], state)[0]
+    given = [
+        side
+        for side, wall in enumerate(transport.spreads[field].walls)
+        if wall.kind == "condition" and sites.jets.order(wall.residual) == 0
+    ]
+    if not given or state.value not in sites.jets.needs(driven):
+        return graph.zero
+    midway = sites.at(
+        sites.face(face),
+        lambda k: mean(sites.value(k, face), sites.value(k, face + 1)),
+        lambda k: sites.gradient(k, face),
+    )
+    least, plain = 0.5 * midway(driven), mean(*(convert(driven) for convert in sides))
+    at_wall = graph.either(sites.is_wall(face, given[0]), sites.is_wall(face, given[-1]))
+    is_short = graph.compare("gt", graph.call("abs", least), graph.call("abs", plain))
+    return graph.select(graph.both(at_wall, is_short), least - plain, 0.0)
