@@ -1,0 +1,135 @@
+"""Trial runs for many searches at once. A search is a generator: it yields a point and is sent the trial."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symduct.runtime.description import Description
+from symduct.runtime.problem import Array, Batch, Options, Problem
+from symduct.runtime.studies.batches import Columns, chosen
+
+Point = tuple[float, ...]
+_CASES_AT_ONCE = 4096
+# A trial far from the start must not take for ever: it gets this many times the first one's steps, and some.
+_STEP_FACTOR, _STEP_ALLOWANCE = 100, 2000
+
+
+class Unknown(NamedTuple):
+    """A parameter to search over. `size` is a typical change, and is never zero."""
+
+    name: str
+    start: float
+    low: float
+    high: float
+    size: float
+
+    @staticmethod
+    def named(description: Description, names: Sequence[str], values: Mapping[str, float]) -> list[Unknown]:
+        found = []
+        for name in names:
+            declared = next(parameter for parameter in description.parameters if parameter.name == name)
+            low = -math.inf if declared.low is None else declared.low
+            high = math.inf if declared.high is None else declared.high
+            start = values.get(name, declared.default)
+            size = abs(start) or abs(declared.default) or min(1.0, high - low) or 1.0
+            found.append(Unknown(name, start, low, high, size))
+        return found
+
+    def moved(self, sign: int, factor: float) -> float:
+        """A value that lies further that way the larger the factor, and nears zero or a bound without passing it."""
+        limit = self.high if sign > 0 else self.low
+        if self.start * sign < 0 <= limit * sign:
+            limit = 0.0
+        away = self.start + sign * self.size * (factor - 1)
+        near = limit + (self.start - limit) / factor if math.isfinite(limit) else away
+        return min(away, near) if sign > 0 else max(away, near)
+
+
+class Trial(NamedTuple):
+    """`short` is the share of the coordinate left to go. Each condition has a residual, and the size of its terms."""
+
+    point: Point
+    status: int
+    short: float
+    residuals: Sequence[float]
+    sizes: Sequence[float]
+
+
+Search = Generator[Point, Trial, Trial | None]
+Measure = Callable[[Batch, Columns], tuple[Array, Array, Array]]
+
+
+class Outcome(NamedTuple):
+    """The trial that meets the conditions, or else all that were made."""
+
+    met: Trial | None
+    tried: list[Trial]
+
+
+def starting_points(unknowns: Sequence[Unknown]) -> Iterator[Point]:
+    """The given values, then others ever further off: each parameter alone, and all together."""
+    starts = tuple(unknown.start for unknown in unknowns)
+    points = [starts]
+    for factor, sign in itertools.product((2, 5, 30, 1000), (-1, 1)):
+        moved = tuple(unknown.moved(sign, factor) for unknown in unknowns)
+        points += [(*starts[:j], value, *starts[j + 1 :]) for j, value in enumerate(moved)] + [moved]
+    return iter(dict.fromkeys(points))
+
+
+def search_all(
+    problem: Problem,
+    cases: Columns,
+    names: Sequence[str],
+    options: Options,
+    begin: Callable[[list[Unknown]], Search],
+    measure: Measure,
+) -> list[Outcome]:
+    """One search per case, from the values that `cases` has for the names. Each round of trials is one run."""
+    starts = np.column_stack([cases[name] for name in names]).tolist()
+    outcomes: list[Outcome] = []
+    for first in range(0, len(starts), _CASES_AT_ONCE):
+        window = slice(first, first + _CASES_AT_ONCE)
+        searches = [
+            begin(Unknown.named(problem.description, names, dict(zip(names, start, strict=True))))
+            for start in starts[window]
+        ]
+        outcomes += _in_step(problem, chosen(cases, window), names, options, searches, measure)
+    return outcomes
+
+
+def _in_step(
+    problem: Problem,
+    cases: Columns,
+    names: Sequence[str],
+    options: Options,
+    searches: Sequence[Search],
+    measure: Measure,
+) -> list[Outcome]:
+    outcomes = [Outcome(None, []) for _ in searches]
+    asked = {index: next(search) for index, search in enumerate(searches)}
+    limited = options
+    while asked:
+        values = chosen(cases, list(asked)) | dict(
+            zip(names, np.transpose(list(asked.values())), strict=True)
+        )
+        batch = problem.run(values, limited)
+        if limited is options:
+            allowed = _STEP_FACTOR * int(batch.steps.max()) + _STEP_ALLOWANCE
+            limited = dataclasses.replace(options, max_steps=min(options.max_steps, allowed))
+        with np.errstate(all="ignore"):
+            columns = [column.tolist() for column in (batch.status, *measure(batch, values))]
+        waiting, asked = asked, {}
+        for index, trial in zip(waiting, map(Trial, waiting.values(), *columns), strict=True):
+            outcomes[index].tried.append(trial)
+            try:
+                asked[index] = searches[index].send(trial)
+            except StopIteration as done:
+                if done.value is not None:
+                    outcomes[index] = Outcome(done.value, [])
+    return outcomes
