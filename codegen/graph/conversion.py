@@ -8,7 +8,9 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from symduct.codegen.graph import special
 from symduct.codegen.graph.branches import Branches
 from symduct.codegen.graph.derivatives import SLOPES
 from symduct.codegen.graph.nodes import VARYING, Graph, Node
@@ -53,6 +55,11 @@ class Converter:
                 self.known[expression] = self._convert(expression)
         return self.known[expression]
 
+    @staticmethod
+    def apart() -> Converter:
+        """A converter on a graph of its own, for the body of a loop."""
+        return Converter(Graph(), {})
+
     def _define(self, symbol: sp.Symbol) -> None:
         """Deepest first and without recursion, since definitions may nest thousands deep."""
         pending = [symbol]
@@ -73,7 +80,7 @@ class Converter:
             if kind in RULES:
                 return RULES[kind](self, expression)
         name = type(expression).__name__
-        if name in SLOPES or name == "atan2":
+        if (name in SLOPES or name == "atan2") and not isinstance(expression, AppliedUndef):
             return self.graph.call(name, *map(self, expression.args))
         raise ModelError(f"{expression} has no numeric form.")
 
@@ -93,15 +100,22 @@ def _sum(convert: Converter, expression: sp.Add) -> Node:
 def _product(convert: Converter, expression: sp.Expr) -> Node:
     """Constant factors are multiplied first, and the varying ones take one division."""
     graph = convert.graph
-    above, below = [], []
+    above, below, growth = [], [], {}
     for factor in sp.Mul.make_args(expression):
-        if factor.is_Pow and factor.exp.is_Number and factor.exp < 0 and 2 * factor.exp % 1 == 0:
+        base, power = factor.as_base_exp()
+        if isinstance(base, special.BESSELS) and power.is_Integer:
+            scaled, exponent = special.bessel_parts(convert, base)
+            (above if power > 0 else below).append(scaled ** abs(int(power)))
+            growth[exponent] = growth.get(exponent, 0) + int(power)
+        elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0 and 2 * factor.exp % 1 == 0:
             below.append(convert(factor.base) ** -convert(factor.exp))
         elif factor.is_Rational and max(abs(factor.p), factor.q) < 2**53:
             above.append(graph.node(factor.p))
             below.append(graph.node(factor.q))
         else:
             above.append(convert(factor))
+    if any(growth.values()):
+        above.append(graph.call("exp", graph.total(exponent * n for exponent, n in growth.items())))
 
     def part(nodes: list[Node], varying: bool) -> Node:
         return graph.product(node for node in nodes if (node.level == VARYING) == varying)
@@ -189,4 +203,5 @@ RULES: dict[type, Callable[[Converter, Any], Node]] = {
     sp.logic.boolalg.BooleanFunction: lambda c, e: c(e.to_nnf(simplify=False)),
     sp.logic.boolalg.BooleanAtom: lambda c, e: c.graph.true if e else c.graph.false,
     **dict.fromkeys(_RECIPROCALS, _reciprocal),
+    **special.RULES,
 }

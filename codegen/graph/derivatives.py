@@ -7,12 +7,17 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar
 
 from symduct.codegen.graph.nodes import LITERAL, Node, ancestors
+from symduct.codegen.graph.procedures import Procedure
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 def _call(name: str, *args: Node) -> Node:
     return args[0].graph.call(name, *args)
+
+
+def _digamma(a: Node) -> Node:
+    return a.graph.call("polygamma", 0.0, a)
 
 
 # The slope of each function of one argument, from the argument and the function's value.
@@ -37,10 +42,13 @@ SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "atanh": lambda a, value: 1 / ((1 - a) * (1 + a)),
     "erf": lambda a, value: 2 / math.sqrt(math.pi) * _call("exp", -(a * a)),
     "erfc": lambda a, value: -2 / math.sqrt(math.pi) * _call("exp", -(a * a)),
+    "tgamma": lambda a, value: value * _digamma(a),
+    "lgamma": lambda a, value: _digamma(a),
 }
 # These have an infinite slope at a point where their value is finite.
 _STEEP = {"sqrt", "asin", "acos", "acosh"}
 _FLAT = {"sign", "floor", "gt", "ge", "eq", "and", "or", "not"}
+_ORDER_STEP = 2.0**-11
 
 
 def gradients(outputs: Sequence[Node], seeds: Mapping[Node, Mapping[Key, Node]]) -> list[dict[Key, Node]]:
@@ -75,6 +83,8 @@ def _rule(node: Node, rates: list[Node]) -> Node:
         return graph.apply(op, *rates)
     if op == "select":
         return graph.select(a, rates[1], rates[2])
+    if isinstance(op, Procedure):
+        return (_root_rate if op.kind == "root" else _integral_rate)(op, node, rates)
     if op in SLOPES:
         slope = SLOPES[op](a, node)
         return _unless_zero(da, slope) if op in _STEEP else slope * da
@@ -88,7 +98,45 @@ def _rule(node: Node, rates: list[Node]) -> Node:
         return by_base + _unless_zero(db, _unless_zero(node, _call("log", a)))
     if op == "atan2":
         return (b * da - a * db) / (a * a + b * b)
+    if op == "polygamma":
+        return _call(op, a + 1, b) * db
+    if op in ("scaled_besseli", "scaled_besselk"):
+        return _bessel_rate(node, da, db)
     raise NotImplementedError(f"{op} has no derivative rule.")
+
+
+def _bessel_rate(node: Node, by_order: Node, by_argument: Node) -> Node:
+    """The slope by the order has no closed form, so it is a difference of fourth order."""
+    order, x = node.args
+
+    def shifted(step: float) -> Node:
+        return _call(node.op, order + step, x)
+
+    mean, h = 0.5 * (shifted(-1) + shifted(1)), _ORDER_STEP
+    rate = (mean - _call("sign", x) * node if node.op == "scaled_besseli" else node - mean) * by_argument
+    if by_order is node.graph.zero:
+        return rate
+    slope = (8 * (shifted(h) - shifted(-h)) - (shifted(2 * h) - shifted(-2 * h))) / (12 * h)
+    return rate + _unless_zero(by_order, _unless_zero(node, slope))
+
+
+def _root_rate(op: Procedure, root: Node, rates: list[Node]) -> Node:
+    """The implicit function theorem. The bracket has no part in it."""
+    leaves, zero = [*op.variables, *op.formals], op.body.graph.zero
+    slopes = jacobian([op.body], leaves)
+    own, *others = op.inlined([slopes.get((0, j), zero) for j in range(len(leaves))], [root, *root.args[2:]])
+    return -root.graph.total(map(_unless_zero, rates[2:], others)) / own
+
+
+def _integral_rate(op: Procedure, integral: Node, rates: list[Node]) -> Node:
+    """One integral for each argument, which all directions share."""
+    graph = integral.graph
+    return graph.total(
+        _unless_zero(
+            rates[1 + j], graph.call(Procedure(op.kind, slope, op.variables, op.formals), *integral.args)
+        )
+        for (_, j), slope in jacobian([op.body], op.formals).items()
+    )
 
 
 def _unless_zero(factor: Node, slope: Node) -> Node:

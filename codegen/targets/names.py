@@ -13,7 +13,7 @@ _C_WORDS = """auto bool break case char const continue default do double else en
 if inline int long register restrict return short signed sizeof static struct switch true typedef typeof union
 unsigned void volatile while asm alignas alignof constexpr nullptr static_assert thread_local linux unix i386
 errno NULL NAN INFINITY MAXFLOAT math_errhandling fpclassify signbit isfinite isinf isnan isnormal"""
-_CALLED = "np special pow fabs floor atan2 sign where tgamma lgamma"
+_CALLED = "np special pow fabs floor atan2 sign where polygamma scaled_besseli scaled_besselk"
 _RESERVED = {*keyword.kwlist, *_C_WORDS.split(), *_CALLED.split(), *SLOPES}
 _MATH_MACRO = re.compile(r"M_(E|LOG|LN|PI|[12]_|SQRT)|FP_|HUGE|MATH_|SNAN|X_TLOSS")
 

@@ -7,8 +7,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from symduct.codegen.graph.nodes import Node, ancestors
+from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.graph.routine import Routine
 from symduct.codegen.targets.names import Identifiers, as_comment
+from symduct.codegen.targets.support import Support
 
 LOOSE, SUM, PRODUCT, SIGNED, ATOM = range(5)
 _OPERATORS = {"add": ("+", SUM), "sub": ("-", SUM), "mul": ("*", PRODUCT), "div": ("/", PRODUCT)}
@@ -28,10 +30,11 @@ class Text:
 
 @dataclass(frozen=True)
 class Body:
-    """Statements, and then an expression for each output."""
+    """Statements, and then an expression for each output. All bodies of one printer share their `support`."""
 
     statements: list[str]
     results: dict[str, list[str]]
+    support: Support
 
     @property
     def lines(self) -> list[str]:
@@ -45,9 +48,18 @@ class Body:
 class Printer:
     """With `readable`, statements carry the model's names and notes. Without, no text of the model is printed."""
 
-    def __init__(self, readable: bool = False, taken: Iterable[str] = ()) -> None:
+    target: str
+
+    def __init__(
+        self, readable: bool = False, taken: Iterable[str] = (), support: Support | None = None
+    ) -> None:
         self.readable = readable
         self.taken = tuple(taken)
+        self.support = support or Support(self.target)
+
+    def for_procedures(self) -> Printer:
+        """The printer of the bodies of loops."""
+        raise NotImplementedError
 
     def number(self, value: float) -> str:
         raise NotImplementedError
@@ -85,7 +97,7 @@ class Printer:
                 text = Text(name)
             texts[node] = text
         results = {name: [self.result(texts[n]) for n in nodes] for name, nodes in routine.outputs.items()}
-        return Body(statements, results)
+        return Body(statements, results, self.support)
 
     @staticmethod
     def _leaf(name: str, index: int | None) -> Text:
@@ -99,6 +111,8 @@ class Printer:
         args = [texts[arg] for arg in node.args]
         if node.op == "neg":
             return Text(f"-{args[0].within(ATOM)}", SIGNED)
+        if isinstance(node.op, Procedure):
+            self.support.add_procedure(node.op, self.for_procedures().body)
         if node.op not in _OPERATORS:
             return self.operation(node.op, args)
         symbol, binding = _OPERATORS[node.op]

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symduct.models.analyses.integrals import without_integrals
+from symduct.models.analyses.integrands import written_out
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
 
@@ -43,7 +45,7 @@ class Flat:
         self.coordinate = model.axis.symbol
         self.nodes: dict[sp.Symbol, sp.Expr] = {}
         self.jets = {plain(name): [plain(name)] for name in model.unknowns}
-        self._jet_of = {symbol: jet for symbol, jet in self.jets.items()}
+        self._jet_of = dict(self.jets)
         self._varies = {symbol: frozenset([symbol]) for symbol in (self.coordinate, *self.jets)}
         self._plain = {symbol: plain(name) for name, symbol in model.symbols.items()}
         self._taken = set(model.symbols)
@@ -54,14 +56,14 @@ class Flat:
 
     def convert(self, expression: sp.Expr) -> sp.Expr:
         """An expression of the model, over plain symbols."""
-        rates = {}
+        expression, rates = written_out(self.model, expression), {}
         for derivative in sorted(expression.atoms(sp.Derivative), key=sp.default_sort_key):
             rate = self.convert(derivative.expr)
             for variable in derivative.variables:
                 along = self._plain.get(variable, variable)
                 rate = self.total(rate) if along == self.coordinate else self.partial(rate, along)
             rates[derivative] = rate
-        return expression.xreplace(rates).xreplace(self._plain) if rates else expression.xreplace(self._plain)
+        return without_integrals((expression.xreplace(rates) if rates else expression).xreplace(self._plain))
 
     def varies_with(self, expression: sp.Expr) -> frozenset[sp.Symbol]:
         """The coordinate, unknowns and derivatives that an expression depends on, through any node."""

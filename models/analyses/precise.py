@@ -10,6 +10,8 @@ import mpmath
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symduct.models.language.functions import Implicit, Table
+
 Number = Any
 Values = dict[Any, Number]
 Formula = Callable[[Values], Number]
@@ -65,6 +67,11 @@ class Arithmetic:
             return self._piecewise(expression)
         if isinstance(expression, sp.Integral):
             return self._integral(expression)
+        if isinstance(expression, Implicit):
+            return self._implicit(expression)
+        if isinstance(expression, Table):
+            argument = self._formula(expression.args[0])
+            return lambda values: expression.at(self._real(argument(values)), self.mp.mpf)
         function = self._function(expression)
         if function is None:
             return lambda values: self._by_sympy(expression, values)
@@ -169,6 +176,25 @@ class Arithmetic:
 
         return integral
 
+    def _implicit(self, root: Implicit) -> Formula:
+        residual, unknown, *ends = root.args
+
+        def implicit(values: Values) -> Number:
+            def at(point: Number) -> Number:
+                return self._real(self._formula(residual)({**values, unknown: point}))
+
+            a, b = (self._real(self._formula(end)(values)) for end in ends)
+            # An end may be a pole. Where the residual has no value, a point just inside stands in for it.
+            a, b = (
+                end
+                if self.finite(self.value(residual, {**values, unknown: end}))
+                else end + (other - end) * 1e-12
+                for end, other in ((a, b), (b, a))
+            )
+            return _zero(at, a, b, self.mp)
+
+        return implicit
+
     def _by_sympy(self, expression: sp.Basic, values: Values) -> Number:
         numbers = {s: sp.Float(self._real(values[s]), self.mp.dps) for s in expression.free_symbols}
         return self._from_sympy(expression.xreplace(numbers))
@@ -178,6 +204,25 @@ class Arithmetic:
             return self.mp.mpf(float(number))
         result = number.evalf(self.mp.dps + 5)
         return self.mp.mpf(result._as_mpf_val(self.mp.prec)) if result.is_Number else self.mp.nan
+
+
+def _zero(f: Callable[[Number], Number], a: Number, b: Number, mp: Any) -> Number:
+    """Bisection to ten digits, and then secants. NaN if the sign does not change."""
+    fa, fb = f(a), f(b)
+    if fa * fb >= 0:
+        return a if fa == 0 else b if fb == 0 else mp.nan
+    for _ in range(1200):
+        if abs(b - a) < 1e-10 * abs(a):
+            break
+        fm = f(middle := (a + b) / 2)
+        if fm == 0:
+            return middle
+        a, fa, b, fb = (middle, fm, b, fb) if fm * fa > 0 else (a, fa, middle, fm)
+    for _ in range(12):
+        if fa != fb:
+            a, fa, b = b, fb, b - fb * (b - a) / (fb - fa)
+            fb = f(b)
+    return b if abs(b - a) <= 1e-10 * abs(b) else mp.nan
 
 
 def _kinks(body: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:

@@ -15,8 +15,10 @@ from sympy.core.function import AppliedUndef
 
 from symduct.models.analyses.defaults import Defaults
 from symduct.models.analyses.scaling_magnitudes import Magnitudes, powers
-from symduct.models.analyses.units_rules import as_exponent, is_bare
+from symduct.models.analyses.units import dimension_rule
+from symduct.models.analyses.units_vectors import as_exponent, is_bare
 from symduct.models.language.errors import ModelError
+from symduct.models.language.functions import Column, Implicit, Table
 from symduct.models.language.model import Model
 
 
@@ -37,6 +39,7 @@ class Splitter:
         self.model = model
         self.defaults = Defaults(model)
         self.magnitudes = Magnitudes(model)
+        self.dimension = dimension_rule(model)
         self.scales: dict[sp.Expr, Split] = {}
         self.fixed: dict[sp.Expr, Split] = {
             p.symbol: Split(sp.S.One, p.symbol) for p in model.parameters.values()
@@ -210,6 +213,37 @@ class Splitter:
             size, shape = self.split(body)
         return Split(size, sp.Subs(shape, variable, self.over(point, scale)))
 
+    def _implicit(self, root: Implicit) -> Split:
+        residual, unknown, *ends = root.args
+        bare = all(is_bare(end) for end in ends)
+        scale = Split(
+            self.magnitudes.natural(self.dimension(root)) if bare else self.reference(ends), sp.S.One
+        )
+        with self.binding(unknown, scale):
+            shape = self.positive(residual).shape
+        return Split(scale.size, Implicit(shape, unknown, *(self.over(end, scale) for end in ends)))
+
+    def _table(self, table: Table) -> Split:
+        """The entries stay as they are, in SI, so the argument and the value are measured in SI units."""
+        argument, xs, ys, order = table.args
+        across = self.magnitudes.measure(1.0, self.dimension(argument))
+        size = self.magnitudes.measure(1.0, ys.dimension) / across**order
+        return Split(size, Table(self.pure(argument), Column(xs.numbers), Column(ys.numbers), order))
+
+    def _implicit(self, root: Implicit) -> Split:
+        residual, unknown, *ends = root.args
+        scale = Split(self.reference(ends), sp.S.One)
+        bracket = [self.over(end, scale) for end in ends]
+        with self.binding(unknown, scale):
+            shape = self.signed(residual).shape
+        return Split(scale.size, Implicit(shape, unknown, *bracket))
+
+    def _table(self, table: Table) -> Split:
+        x, xs, ys, order = table.args
+        across, along = (self.magnitudes.measure(1.0, column.dimension) for column in (xs, ys))
+        shape = Table(self.over(x, Split(across, sp.S.One)), Column(xs.numbers), Column(ys.numbers), order)
+        return Split(along / across**order, shape)
+
     def _piecewise(self, piecewise: sp.Piecewise) -> Split:
         size, shapes = self.common([value for value, _ in piecewise.args])
         conditions = [self.split(condition).shape for _, condition in piecewise.args]
@@ -245,7 +279,11 @@ _RULES: list[tuple[Any, Any]] = [
     ((sp.Add, sp.Min, sp.Max, sp.Mod), Splitter._sum),
     (sp.Derivative, Splitter._derivative),
     (sp.Integral, Splitter._integral),
+    (Implicit, Splitter._implicit),
+    (Table, Splitter._table),
     (sp.Subs, Splitter._subs),
+    (Implicit, Splitter._implicit),
+    (Table, Splitter._table),
     (sp.Piecewise, Splitter._piecewise),
     ((sp.core.relational.Relational, sp.atan2), Splitter._comparison),
     (sp.logic.boolalg.Boolean, Splitter._logic),

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from fractions import Fraction
 from typing import Any, Literal
 
 import sympy as sp
@@ -12,36 +11,19 @@ from sympy.core.function import AppliedUndef
 
 from symduct.models.analyses.defaults import Defaults
 from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.units_vectors import (
+    NONE,
+    Vector,
+    as_dimension,
+    as_exponent,
+    as_vector,
+    balancing,
+    combine,
+    is_bare,
+)
 from symduct.models.language.display import text
+from symduct.models.language.functions import Implicit, Table
 from symduct.models.language.model import Model
-from symduct.models.language.quantities import Dimension
-
-# A dimension's exponents, as plain integers wherever they are whole: fractions are ten times slower.
-Vector = tuple[int | Fraction, ...]
-
-
-def as_vector(dimension: Dimension) -> Vector:
-    return tuple(int(e) if e.denominator == 1 else e for e in dimension.exponents)
-
-
-def as_dimension(vector: Vector | None) -> Dimension:
-    return Dimension() if vector is None else Dimension(tuple(Fraction(e) for e in vector))
-
-
-NONE = as_vector(Dimension())
-
-
-def as_exponent(number: float) -> int | Fraction:
-    return int(number) if number.is_integer() else Fraction(number).limit_denominator(100_000)
-
-
-def is_bare(expression: sp.Expr) -> bool:
-    """Whether this is a number, or a choice among numbers, which can stand for a value in any SI unit."""
-    if isinstance(expression, sp.Piecewise):
-        return all(is_bare(value) for value, _ in expression.args)
-    if expression.is_Mul or expression.is_Add:
-        return all(is_bare(part) for part in expression.args)
-    return bool(expression.is_number) and not expression.has(AppliedUndef)
 
 
 class UnitRules:
@@ -138,9 +120,14 @@ class UnitRules:
         else:
             unit = self.common(values, "limit")
             unit = None if all(is_bare(value) for value in values) else unit
+        with self._having(variable, unit):
+            yield unit
+
+    @contextmanager
+    def _having(self, variable: sp.Symbol, unit: Vector | None) -> Iterator[None]:
         outer = self._bound, self._known
         self._bound, self._known = {**self._bound, variable: unit}, {}
-        yield unit
+        yield
         self._bound, self._known = outer
 
     def _symbol(self, symbol: sp.Symbol) -> Vector | None:
@@ -162,7 +149,7 @@ class UnitRules:
         return self.common(expression.args, "term" if expression.is_Add else "argument")
 
     def _product(self, product: sp.Expr) -> Vector | None:
-        return _combine((self.unit(factor), 1) for factor in product.args)
+        return combine((self.unit(factor), 1) for factor in product.args)
 
     def _power(self, power: sp.Pow) -> Vector | None:
         base = self.unit(power.base)
@@ -172,27 +159,72 @@ class UnitRules:
             return base
         exponent = float(power.exp) if power.exp.is_Number else self.defaults.of(power.exp)
         if exponent is not None:
-            return _combine([(base, as_exponent(exponent))])
+            return combine([(base, as_exponent(exponent))])
         if self.unit(power.exp) is not None:
             self._pure(power.base, f"The base of the varying power {self._text(power.exp)}")
         return None
 
     def _derivative(self, derivative: sp.Derivative) -> Vector | None:
         per = [(self.unit(variable), -int(count)) for variable, count in derivative.variable_count]
-        return _combine([(self.unit(derivative.expr), 1), *per])
+        return combine([(self.unit(derivative.expr), 1), *per])
 
     def _integral(self, integral: Any, depth: int = 1) -> Vector | None:
         if depth > len(integral.limits):
             return self.unit(integral.function)
         variable, *ends = integral.limits[-depth]
         with self._binding(variable, ends, "The limit") as unit:
-            return _combine([(self._integral(integral, depth + 1), 1), (unit, 1)])
+            return combine([(self._integral(integral, depth + 1), 1), (unit, 1)])
 
     def _subs(self, subs: sp.Subs, depth: int = 0) -> Vector | None:
         if depth == len(subs.variables):
             return self.unit(subs.expr)
         with self._binding(subs.variables[depth], [subs.point[depth]], "The position"):
             return self._subs(subs, depth + 1)
+
+    def _implicit(self, root: Implicit) -> Vector | None:
+        """The root has the unit of its bracket or, if that is bare numbers, one that fits its equation."""
+        residual, unknown, *ends = root.args
+        if all(is_bare(end) for end in ends):
+            terms = sp.Add.make_args(residual)
+            inferred = balancing(terms, lambda term, unit: self._trial(term, unknown, unit)[0])
+            units = dict.fromkeys([NONE, *inferred, *self.named.values()])
+            unit = next((u for u in units if u and self._trial(residual, unknown, u)[1]), NONE)
+        else:
+            unit = self.common([end for end in ends if not is_bare(end)], "bracket end")
+        with self._having(unknown, unit):
+            self.unit(residual)
+        return unit
+
+    def _trial(self, expression: sp.Expr, variable: sp.Symbol, unit: Vector) -> tuple[Vector | None, bool]:
+        """The expression's unit if the variable had this one, and whether that is free of errors."""
+        kept, self.findings = self.findings, []
+        with self._having(variable, unit):
+            found = self.unit(expression)
+        kept, self.findings = self.findings, kept
+        return found, all(finding.severity != "error" for finding in kept)
+
+    def _table(self, table: Table) -> Vector | None:
+        argument, xs, ys, order = table.args
+        if not xs.dimension.dimensionless:
+            self.expect(argument, as_vector(xs.dimension), "The table's argument")
+        elif (unit := self.unit(argument)) and unit != NONE:
+            self._report("warning", f"The table's xs are bare numbers, so they are taken to be {_in(unit)}.")
+        per = [(self.unit(argument), -int(order))] if order else []
+        return combine([(as_vector(ys.dimension), 1), *per])
+
+    def _implicit(self, root: Implicit) -> Vector | None:
+        """The unknown has the unit of the bracket, so it is dimensionless between bare numbers."""
+        residual, unknown, *ends = root.args
+        with self._binding(unknown, ends, "The bracket") as unit:
+            self._bound[unknown] = unit = unit or (NONE if all(map(is_bare, ends)) else None)
+            self.unit(residual)
+        return unit
+
+    def _table(self, table: Table) -> Vector | None:
+        x, xs, ys, order = table.args
+        across = as_vector(xs.dimension)
+        self.expect(x, across, "The table's argument")
+        return combine([(as_vector(ys.dimension), 1), (across, -int(order))])
 
     def _piecewise(self, piecewise: sp.Piecewise) -> Vector | None:
         for _, condition in piecewise.args:
@@ -207,7 +239,7 @@ class UnitRules:
         return self.unit(call.args[0])
 
     def _inverse(self, call: sp.Expr) -> Vector | None:
-        return _combine([(self.unit(call.args[0]), -1 - int(sum(call.args[1:])))])
+        return combine([(self.unit(call.args[0]), -1 - int(sum(call.args[1:])))])
 
     def _any(self, node: sp.Basic) -> Vector:
         for argument in node.args:
@@ -223,16 +255,6 @@ class UnitRules:
         """An operation with no rule has no numeric form either, which is reported elsewhere."""
 
 
-def _combine(factors: Iterable[tuple[Vector | None, int | Fraction]]) -> Vector | None:
-    total = NONE
-    for unit, power in list(factors):
-        if unit is None:
-            return None
-        if unit != NONE:
-            total = tuple(a + b * power for a, b in zip(total, unit, strict=True))
-    return total
-
-
 def _in(unit: Vector | None) -> str:
     return "dimensionless" if unit == NONE else f"in {as_dimension(unit)}"
 
@@ -246,7 +268,11 @@ _RULES: list[tuple[Any, Any]] = [
     ((sp.Add, sp.Min, sp.Max, sp.Mod), UnitRules._sum),
     (sp.Derivative, UnitRules._derivative),
     (sp.Integral, UnitRules._integral),
+    (Implicit, UnitRules._implicit),
+    (Table, UnitRules._table),
     (sp.Subs, UnitRules._subs),
+    (Implicit, UnitRules._implicit),
+    (Table, UnitRules._table),
     (sp.Piecewise, UnitRules._piecewise),
     ((sp.core.relational.Relational, sp.atan2), UnitRules._comparison),
     ((sp.Abs, sp.conjugate, sp.re, sp.im, sp.UnevaluatedExpr), UnitRules._same),

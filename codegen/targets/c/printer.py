@@ -5,17 +5,25 @@ from __future__ import annotations
 import math
 
 from symduct.codegen.graph.nodes import Node
+from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.graph.routine import is_condition
 from symduct.codegen.targets.printer import COMPARISONS, LOOSE, SIGNED, SUM, Printer, Text
 
 _LOGIC = {"and": "&&", "or": "||"}
 _LIBRARY = {"abs": "fabs"}
+# Each of these has a template of its name.
+_SUPPLIED = {"scaled_besseli", "scaled_besselk", "polygamma", "signum"}
 # The runtime has its own form of these. Any other function is the C library's, lane by lane.
 _VECTORISED = {"sqrt", "exp", "log", "pow", "abs", "sign", "gt", "ge", "eq", "select"}
 
 
 class CPrinter(Printer):
     """Plain C99. The template supplies `sign`."""
+
+    target = "c"
+
+    def for_procedures(self) -> Printer:
+        return _ProcedurePrinter(support=self.support)
 
     def number(self, value: float) -> str:
         if math.isfinite(value):
@@ -35,7 +43,16 @@ class CPrinter(Printer):
             return Text(f"!{args[0].within(SIGNED)}", SIGNED)
         if op == "select":
             return Text("{} ? {} : {}".format(*(arg.within(SUM) for arg in args)), LOOSE)
+        if op in _SUPPLIED:
+            self.support.add(op)
         return Text(f"{_LIBRARY.get(op, op)}({', '.join(arg.code for arg in args)})")
+
+
+class _ProcedurePrinter(CPrinter):
+    """Relies on no template."""
+
+    def operation(self, op: str, args: list[Text]) -> Text:
+        return super().operation("signum" if op == "sign" else op, args)
 
 
 class KernelPrinter(CPrinter):
@@ -56,6 +73,10 @@ class KernelPrinter(CPrinter):
             return Text(f"({codes[0]} {_LOGIC[op][0]} {codes[1]})")
         if op == "not":
             return Text(f"~{codes[0]}")
-        if op in _VECTORISED:
+        if op in _SUPPLIED:
+            self.support.add(op)
+        if isinstance(op, Procedure):
+            self.support.add(f"v_{op}", "by_lane", op=op, count=len(args))
+        if op in _VECTORISED or isinstance(op, Procedure):
             return Text(f"v_{op}({', '.join(codes)})")
         return Text(f"each{len(args)}({op}, {', '.join(codes)})")

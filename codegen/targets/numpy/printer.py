@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from symduct.codegen.graph.nodes import Node
+from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.targets.printer import ATOM, COMPARISONS, LOOSE, SIGNED, SUM, Printer, Text
 
 _LOGIC = {"and": "&", "or": "|"}
@@ -10,10 +11,17 @@ _FUNCTIONS = {
     name: f"np.arc{name[1:]}" for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
 }
 _FUNCTIONS |= {"pow": "np.power", "select": "np.where", "erf": "special.erf", "erfc": "special.erfc"}
+_FUNCTIONS |= {"scaled_besseli": "special.ive", "scaled_besselk": "special.kve"}
+_FUNCTIONS |= {"tgamma": "special.gamma", "lgamma": "special.gammaln", "polygamma": "special.polygamma"}
 
 
 class NumPyPrinter(Printer):
     """Works on arrays. Code that holds "special." needs `from scipy import special`."""
+
+    target = "numpy"
+
+    def for_procedures(self) -> Printer:
+        return NumPyPrinter(support=self.support)
 
     def number(self, value: float) -> str:
         return repr(value).replace("inf", "np.inf").replace("nan", "np.nan")
@@ -28,7 +36,8 @@ class NumPyPrinter(Printer):
             return Text(f" {_LOGIC[op]} ".join(arg.within(SIGNED) for arg in args), LOOSE)
         if op == "not":
             return Text(f"~{args[0].within(ATOM)}", SIGNED)
-        return Text(f"{_FUNCTIONS.get(op, f'np.{op}')}({', '.join(arg.code for arg in args)})")
+        function = op if isinstance(op, Procedure) else _FUNCTIONS.get(op, f"np.{op}")
+        return Text(f"{function}({', '.join(arg.code for arg in args)})")
 
 
 class ScalarPrinter(NumPyPrinter):

@@ -1,0 +1,103 @@
+"""Conversion of Bessel and gamma functions, tables, roots and integrals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symduct.codegen.graph.nodes import Node
+from symduct.codegen.graph.procedures import Procedure
+from symduct.models.analyses.integrals import Clamp, Quadrature, without_integrals
+from symduct.models.language.errors import ModelError
+from symduct.models.language.functions import Binder, Implicit, Table
+
+if TYPE_CHECKING:
+    from symduct.codegen.graph.conversion import Converter
+
+BESSELS = (sp.besseli, sp.besselk)
+
+
+def bessel_parts(convert: Converter, call: Any) -> tuple[Node, Node]:
+    """A Bessel function is the first times the exponential of the second, which cancels in a ratio."""
+    graph, (order, x) = convert.graph, map(convert, call.args)
+    growth = graph.call("abs", x) if isinstance(call, sp.besseli) else -x
+    return graph.call(f"scaled_{type(call).__name__}", order, x), growth
+
+
+def _bessel(convert: Converter, call: Any) -> Node:
+    scaled, growth = bessel_parts(convert, call)
+    return scaled * convert.graph.call("exp", growth)
+
+
+def _log_gamma(convert: Converter, call: sp.loggamma) -> Node:
+    graph, x = convert.graph, convert(call.args[0])
+    return graph.call("lgamma", graph.select(graph.compare("ge", x, 0.0), x, math.nan))
+
+
+def _polygamma(convert: Converter, call: sp.polygamma) -> Node:
+    order, x = call.args
+    if not (order.is_Integer and 0 <= order <= 20):
+        raise ModelError(f"The order of {call} must be a whole number from 0 to 20.")
+    return convert.graph.call("polygamma", convert(order), convert(x))
+
+
+def _table(convert: Converter, table: Table) -> Node:
+    """Each row is a switch, so that no step passes over one."""
+    graph, x = convert.graph, convert(table.args[0])
+    pieces = table.pieces()
+    value = x
+    for i, (start, terms) in enumerate(pieces):
+        piece = graph.zero
+        for term in reversed(terms):
+            piece = piece * (x - start) + term
+        # The first condition passes on a NaN.
+        reached = convert.branches.above(x, graph.node(start), i == len(pieces) - 1) if i else None
+        value = graph.select(reached or graph.compare("eq", x, x), piece, value)
+    return value
+
+
+def _clamp(convert: Converter, call: Clamp) -> Node:
+    graph, (share, inside, first, last) = convert.graph, map(convert, call.args)
+    begun = graph.select(graph.compare("gt", share, 0.0), inside, first)
+    return graph.select(graph.compare("ge", share, 1.0), last, begun)
+
+
+def _procedure(convert: Converter, binder: Binder) -> Node:
+    """What does not hold the bound variables is computed once, outside the loop."""
+    inner = convert.apart()
+    variables = binder.bound_symbols
+    inner.known |= {symbol: inner.graph.input(symbol.name) for symbol in variables}
+    outside = list(dict.fromkeys(_invariants(binder.args[0], set(variables))))
+    inner.known |= {part: inner.graph.input("given") for part in outside}
+    op = Procedure(
+        "root" if isinstance(binder, Implicit) else "integral",
+        inner(binder.args[0]),
+        [inner(symbol) for symbol in variables],
+        [inner(part) for part in outside],
+    )
+    return convert.graph.call(op, *map(convert, (*binder.args[1 + len(variables) :], *outside)))
+
+
+def _invariants(body: sp.Basic, bound: set[sp.Symbol]) -> list[sp.Basic]:
+    """The largest parts that hold no bound variable, other than plain numbers."""
+    if isinstance(body, sp.Expr) and body.free_symbols.isdisjoint(bound):
+        return [] if body.is_number else [body]
+    within = bound.union(body.bound_symbols) if isinstance(body, Binder) else bound
+    return [part for argument in body.args for part in _invariants(argument, within)]
+
+
+RULES: dict[type, Callable[[Converter, Any], Node]] = {
+    **dict.fromkeys(BESSELS, _bessel),
+    sp.gamma: lambda c, e: c.graph.call("tgamma", c(e.args[0])),
+    sp.factorial: lambda c, e: c.graph.call("tgamma", c(e.args[0]) + 1),
+    sp.loggamma: _log_gamma,
+    sp.polygamma: _polygamma,
+    Table: _table,
+    Clamp: _clamp,
+    Implicit: _procedure,
+    Quadrature: _procedure,
+    sp.Integral: lambda c, e: c(without_integrals(e)),
+}
