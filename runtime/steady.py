@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 MOST_STEPS = 2000
+FOUND = "Found the steady state."
 UNSTEADY = (
     "No steady state was found from this start. There may be none: run the transient to see what it does."
 )
@@ -32,6 +33,26 @@ def steady_state(
     if relax(0.0):
         return True
     y[:] = initial
+    return False
+
+
+def damped_newton(y: Any, prepare: Callable[[], tuple[Any, Any]], correction: Callable[[Any], Any]) -> bool:
+    """Moves `y` to a root, halving any step after which the correction has not shrunk.
+
+    `prepare` takes the Jacobian at `y`, and gives the correction there and a unit for each entry.
+    """
+    for _ in range(100):
+        change, units = prepare()
+        size, damping = np.linalg.norm(change / units), 1.0
+        while not np.linalg.norm(correction(y + damping * change) / units) <= max(
+            (1 - damping / 4) * size, 1e-13
+        ):
+            damping /= 2
+            if size < 1e-8 or damping <= 1e-8:
+                return bool(size < 1e-8)
+        y += damping * change
+        if size < 1e-10:
+            return True
     return False
 
 

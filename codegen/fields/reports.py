@@ -124,7 +124,8 @@ class Reports:
     def _margin(self, limit: Range) -> sp.Expr:
         gaps = [limit.expression - limit.low] * (limit.low != -sp.oo)
         gaps += [limit.high - limit.expression] * (limit.high != sp.oo)
-        return sp.Min(*(self._least(self.jets.convert(gap)) for gap in gaps), sp.oo, evaluate=False)
+        counted = [sp.Piecewise((gap, limit.when), (1, True)) for gap in gaps]
+        return sp.Min(*(self._least(self.jets.convert(gap)) for gap in counted), sp.oo, evaluate=False)
 
     def _inflows(self) -> list[tuple[int, str, sp.Expr]]:
         """A carried field must not enter where nothing says what enters."""

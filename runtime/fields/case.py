@@ -14,7 +14,7 @@ from symduct.runtime.fields.layout import CULPRIT, END, START, STEPS, TIME
 from symduct.runtime.fields.march import March
 from symduct.runtime.layout import LAST_RANGE_BIT
 from symduct.runtime.problem import COMPLETED, EVENT, FAILED, Array, Options
-from symduct.runtime.steady import UNSTEADY, steady_state
+from symduct.runtime.steady import FOUND, UNSTEADY, steady_state
 
 Engine = March | CompiledMarch
 MOST_CHECKPOINTS = 256
@@ -129,7 +129,7 @@ class Case:
             return FAILED, UNSTEADY
         outside = engine.scalars()[len(layout.outputs) :] < 0
         memory[layout.flags] = outside & np.greater_equal(layout.watch, codes.REQUIRED)
-        return self._crossed(memory) or (COMPLETED, "Found the steady state.")
+        return self._crossed(memory) or (COMPLETED, FOUND)
 
     def _when(self, memory: Array) -> str:
         return self._value(self._layout.coordinate, memory[TIME])

@@ -14,6 +14,7 @@ from symduct.runtime.fields import layout as codes
 from symduct.runtime.fields.layout import CULPRIT, END, PEAKS, START, STEP, STEPS, TIME, Layout
 from symduct.runtime.fields.rodas4 import ARGUMENT, COUPLING, DENSE, DRIFT, GAMMA, NODE
 from symduct.runtime.fields.system import System
+from symduct.runtime.steady import damped_newton
 
 LOOKS = 4
 TINY, EPSILON = np.finfo(float).tiny, np.finfo(float).eps
@@ -74,26 +75,17 @@ class March:
             f = system.rates(t, at)
             return system.solve(np.where(system.mass, 0 if shift == np.inf else f - shift * (at - origin), f))
 
-        def size_of(x: Any) -> float:
-            return np.sqrt(np.sum(self._squares(x, units) / system.lengths))
-
-        system.hold_ranges(y)
-        for _ in range(100):
+        def prepare() -> tuple[Any, Any]:
             system.load(t, y)
             system.linearise()
             system.factor(shift)
             change = correction(y)
             units = self._largest(y) + self._largest(change) + 1e-3 * self.peaks
             units += 1e9 * self._noise(held=shift == np.inf)
-            size, damping = size_of(change), 1.0
-            while not size_of(correction(y + damping * change)) <= max((1 - damping / 4) * size, 1e-13):
-                damping /= 2
-                if size < 1e-8 or damping <= 1e-8:
-                    return bool(size < 1e-8)
-            y += damping * change
-            if size < 1e-10:
-                return True
-        return False
+            return change, np.repeat((units + TINY) * np.sqrt(system.lengths), system.lengths)
+
+        system.hold_ranges(y)
+        return damped_newton(y, prepare, correction)
 
     def _noise(self, held: bool) -> Any:
         """A group far smaller than the rest may be mere rounding, as where symmetry makes it zero.
