@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from symduct.results import Solution, Sweep
     from symduct.runtime.errors import CompileError, InputError
     from symduct.solver import Solver, build
+    from symduct.sweeps.streaming import stream
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "lambdify",
     "load",
     "nondimensionalize",
+    "stream",
 ]
 
 _HOMES = {
@@ -59,6 +61,7 @@ _HOMES = {
     "lambdify": "plain",
     "load": "loading",
     "nondimensionalize": "analysis",
+    "stream": "sweeps.streaming",
 }
 _IMPORTED_AT = time.time()
 

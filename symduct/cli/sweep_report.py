@@ -1,0 +1,114 @@
+"""What `symduct sweep` prints and draws."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symduct.cli.console import print_table, say, warn
+from symduct.names import match_name
+from symduct.plots.figures import is_flat, literal
+from symduct.runtime.problem import FAILED, STATUSES
+from symduct.sweeps.output import columns_of, joined
+from symduct.sweeps.plan import Plan
+from symduct.sweeps.ranges import Indices
+from symduct.sweeps.store import Store
+from symduct.sweeps.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_JSON_ROWS = 10_000
+_MOST_ROWS, _END_ROWS, _MOST_RESULTS = 50, 5, 6
+_PLOTTED_NUMBERS = 10_000_000
+
+
+def chosen_results(plan: Plan, show: list[str] | None) -> list[str]:
+    """The results that --show names, singly or between commas."""
+    known = plan.task.results
+    words = [word for name in show or () for word in ([name] if name in known else name.split(","))]
+    return [match_name(word, known, f"a final value of {plan.description.name}") for word in words]
+
+
+def print_sweep(plan: Plan, store: Store, summary: Summary, names: list[str], saved: bool) -> None:
+    tally = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.items() if count)
+    cases = f"{summary.cases:,} case" + "s" * (summary.cases != 1)
+    say(f"{plan.description.name}: {cases}: {tally} ({plan.task.problem.backend} back end)")
+    if summary.resumed:
+        say(f"Resumed after case {summary.resumed:,}.")
+    if summary.quantiles:
+        _print_quantiles(plan, summary, names)
+    if not plan.cases.sampled:
+        _print_rows(plan, store, names, saved)
+    if summary.failures:
+        say()
+    for index, message in summary.failures.items():
+        values = plan.cases.values(np.array([index]))
+        units = plan.description.units
+        given = ", ".join(f"{name} = {v[0]:.7g} {units[name]}".rstrip() for name, v in values.items())
+        say(f"Case {index + 1:,} ({given}): {message}")
+    if summary.failed > len(summary.failures):
+        say(f"{summary.failed - len(summary.failures):,} more failed. `symduct run` explains any one case.")
+
+
+def _print_quantiles(plan: Plan, summary: Summary, names: list[str]) -> None:
+    changing = [name for name, found in summary.quantiles.items() if not is_flat(np.array([*found.values()]))]
+    shown = names or changing or list(summary.quantiles)
+    levels = [f"{100 * level:g}%" for level in summary.quantiles[shown[0]]]
+    rows = [[name, *summary.quantiles[name].values(), plan.description.units[name]] for name in shown]
+    title = "Quantiles" + (", without the failed cases" if summary.failed else "")
+    print_table(["name", *levels, "unit"], rows, title)
+
+
+def _print_rows(plan: Plan, store: Store, names: list[str], saved: bool) -> None:
+    count, results, headers = store.done, plan.task.results, plan.headers()
+    cut = count > _MOST_ROWS
+    columns = _rows(plan, store, np.r_[:_END_ROWS, count - _END_ROWS : count] if cut else np.arange(count))
+    first = len(headers) - len(results)
+    changing = [name for name, values in zip(results, columns[first:], strict=True) if not is_flat(values)]
+    shown = names or (list(dict.fromkeys([*plan.found, *changing])) or results)[:_MOST_RESULTS]
+    places = [*range(first), *(first + results.index(name) for name in shown)]
+    rows: list[Any] = list(zip(*(columns[place].tolist() for place in places), strict=True))
+    if cut:
+        rows.insert(_END_ROWS, ["..."] * len(places))
+    say()
+    print_table([headers[place] for place in places], rows)
+    if not saved and (cut or (not names and len(changing) > len(shown))):
+        say("\n--show NAME picks the results to print. --out FILE writes every result of every case.")
+
+
+def json_columns(plan: Plan, store: Store) -> dict[str, Any]:
+    if store.done > MOST_JSON_ROWS:
+        warn(f"The JSON lists the columns of at most {MOST_JSON_ROWS:,} cases. Add --out FILE to keep them.")
+        return {}
+    return {"columns": dict(zip(plan.headers(), _rows(plan, store, np.arange(store.done)), strict=True))}
+
+
+def drawn(plan: Plan, store: Store, names: list[str]) -> Figure:
+    """A plot of every case, or of a random choice if there are too many to hold."""
+    from symduct.plots.sweeps import draw_sweep
+
+    count, results = store.done, plan.task.results
+    most = _PLOTTED_NUMBERS // len(plan.headers())
+    indices = (
+        np.arange(count) if count <= most else np.unique(np.random.default_rng(0).integers(count, size=most))
+    )
+    status, *final = _rows(plan, store, indices)[-len(results) - 1 :]
+    varied, failed = plan.cases.values(indices), status == STATUSES[FAILED]
+    figure = draw_sweep(plan.description, varied, dict(zip(results, final, strict=True)), names, failed)
+    if len(indices) < count:
+        figure.suptitle(literal(f"{plan.description.name}: a random choice from {count:,} cases"))
+    return figure
+
+
+def _rows(plan: Plan, store: Store, indices: Indices) -> list[Any]:
+    """The table's columns at these rows, which are in order."""
+
+    def blocks() -> Any:
+        for piece in store.pieces():
+            first, last = np.searchsorted(indices, [piece.start, piece.start + len(piece.status)])
+            if first < last:
+                yield columns_of(plan, piece, indices[first:last] - piece.start)
+
+    return joined(blocks())

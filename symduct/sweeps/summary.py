@@ -1,0 +1,94 @@
+"""What is worth knowing of a whole sweep: its tallies, warnings and quantiles."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from symduct.runtime.errors import InputError
+from symduct.runtime.problem import FAILED, STATUSES, Array
+from symduct.runtime.solution import _left, _ranges
+from symduct.sweeps.pieces import MOST_FAILURES
+from symduct.sweeps.plan import Plan
+from symduct.sweeps.store import Store
+
+USUAL_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+# One result of this many cases is held at a time.
+EXACT_QUANTILES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`resumed` cases came from an earlier run. `failures` explain the first few, by their row from 0.
+
+    `quantiles` are by result and then by level, in SI, over the cases that did not fail.
+    """
+
+    cases: int
+    failed: int
+    resumed: int
+    statuses: dict[str, int]
+    failures: dict[int, str]
+    warnings: list[str]
+    quantiles: dict[str, dict[float, float]]
+
+
+def checked_levels(levels: Iterable[float] | None, sampled: bool) -> list[float]:
+    if levels is None:
+        return list(USUAL_QUANTILES) if sampled else []
+    try:
+        numbers = sorted({float(level) for level in levels})
+    except (ValueError, TypeError):
+        numbers = [np.nan]
+    if not all(0 <= level <= 1 for level in numbers):
+        raise InputError(f"Quantiles are numbers from 0 to 1, such as 0.05,0.5,0.95, but got {levels!r}.")
+    return numbers
+
+
+def summarise(plan: Plan, store: Store, resumed: int, levels: list[float]) -> Summary:
+    tally = np.zeros(len(STATUSES), np.int64)
+    left: Counter[str] = Counter()
+    failures: list[tuple[int, str]] = []
+    for piece in store.pieces():
+        tally += np.bincount(piece.status, minlength=len(STATUSES))
+        failures = [*failures, *piece.failures][:MOST_FAILURES]
+        for limit, outside in _ranges(plan.description, piece.outside):
+            left[_left(limit)] += int(np.count_nonzero(outside))
+    failed, names = int(tally[FAILED]), plan.task.results if levels else []
+    return Summary(
+        cases=store.done,
+        failed=failed,
+        resumed=resumed,
+        statuses=dict(zip(STATUSES, tally.tolist(), strict=True)),
+        failures=dict(failures),
+        warnings=[f"In {count:,} of {store.done:,} cases: {text}" for text, count in left.items() if count],
+        quantiles={
+            n: _quantiles(_values(store, k, store.done - failed), levels) for k, n in enumerate(names)
+        },
+    )
+
+
+def _values(store: Store, result: int, solved: int) -> Array:
+    """Every value of one result, or a random share if there are too many to hold."""
+    values, filled = np.empty(min(solved, EXACT_QUANTILES)), 0
+    random, seen = np.random.default_rng(0), 0
+    for column, status in store.column(result):
+        column = column[status != FAILED]
+        seen += len(column)
+        if solved > len(values):
+            column = random.choice(column, seen * len(values) // solved - filled, replace=False)
+        values[filled : filled + len(column)] = column
+        filled += len(column)
+    return values[:filled]
+
+
+def _quantiles(values: Array, levels: list[float]) -> dict[float, float]:
+    if not values.size:
+        return dict.fromkeys(levels, np.nan)
+    # Between two infinities there is nothing to interpolate.
+    method = "linear" if np.isfinite([values.min(), values.max()]).all() else "nearest"
+    found = np.quantile(values, levels, overwrite_input=True, method=method)  # type: ignore[call-overload]
+    return dict(zip(levels, found.tolist(), strict=True))
