@@ -230,20 +230,6 @@ class Splitter:
         size = self.magnitudes.measure(1.0, ys.dimension) / across**order
         return Split(size, Table(self.pure(argument), Column(xs.numbers), Column(ys.numbers), order))
 
-    def _implicit(self, root: Implicit) -> Split:
-        residual, unknown, *ends = root.args
-        scale = Split(self.reference(ends), sp.S.One)
-        bracket = [self.over(end, scale) for end in ends]
-        with self.binding(unknown, scale):
-            shape = self.signed(residual).shape
-        return Split(scale.size, Implicit(shape, unknown, *bracket))
-
-    def _table(self, table: Table) -> Split:
-        x, xs, ys, order = table.args
-        across, along = (self.magnitudes.measure(1.0, column.dimension) for column in (xs, ys))
-        shape = Table(self.over(x, Split(across, sp.S.One)), Column(xs.numbers), Column(ys.numbers), order)
-        return Split(along / across**order, shape)
-
     def _piecewise(self, piecewise: sp.Piecewise) -> Split:
         size, shapes = self.common([value for value, _ in piecewise.args])
         conditions = [self.split(condition).shape for _, condition in piecewise.args]
@@ -279,8 +265,6 @@ _RULES: list[tuple[Any, Any]] = [
     ((sp.Add, sp.Min, sp.Max, sp.Mod), Splitter._sum),
     (sp.Derivative, Splitter._derivative),
     (sp.Integral, Splitter._integral),
-    (Implicit, Splitter._implicit),
-    (Table, Splitter._table),
     (sp.Subs, Splitter._subs),
     (Implicit, Splitter._implicit),
     (Table, Splitter._table),

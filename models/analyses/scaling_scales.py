@@ -10,10 +10,10 @@ import sympy as sp
 from symduct.models.analyses.defaults import names_in, ordered_definitions
 from symduct.models.analyses.scaling_magnitudes import powers
 from symduct.models.analyses.scaling_rules import ONE, Split, Splitter
-from symduct.models.analyses.units import dimensions
 from symduct.models.language.arguments import as_value, declaring
 from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError, UnknownName
+from symduct.models.language.functions import Bound
 from symduct.models.language.quantities import Dimension, Unit
 from symduct.models.language.records import Axis, Definition, Unknown
 
@@ -30,7 +30,6 @@ class Scales:
 
     def __init__(self, splitter: Splitter, given: Mapping[Any, Any]) -> None:
         self.splitter, self.model, self.magnitudes = splitter, splitter.model, splitter.magnitudes
-        self.dimensions = dimensions(self.model)
         self.shapes: dict[str, sp.Expr] = {}
         self.closed: dict[sp.Expr, sp.Expr] = {}
         self.written: dict[str, sp.Expr] = {}
@@ -59,13 +58,16 @@ class Scales:
                 if name in self.model.parameters:
                     raise ModelError("A parameter takes no scale: it becomes part of a group.")
                 value = self.model.symbols.get(value, value) if isinstance(value, str) else value
-                parsed[name] = as_value(value, _difference(self.dimensions[name]), declared=False)
+                parsed[name] = as_value(value, _difference(self._dimension(name)), declared=False)
         return parsed
+
+    def _dimension(self, name: str) -> Dimension:
+        return self.splitter.dimension(self.model.symbols[name])
 
     def _if_constant(self, definition: Definition) -> None:
         body = definition.expression
         bound = {v.name for part in body.atoms(sp.Integral, sp.Subs) for v in part.variables}
-        bound |= {dummy.name for dummy in body.atoms(sp.Dummy)}
+        bound |= {dummy.name for dummy in body.atoms(sp.Dummy, Bound)}
         if not names_in(body) - (bound - self.model.symbols.keys()) <= self._constant:
             return
         self._constant.add(definition.name)
@@ -140,7 +142,7 @@ class Scales:
             self._shared.setdefault(variable.unit.dimension, scale.size)
 
     def _explicit(self, name: str) -> Split:
-        given, wanted = self.given[name], self.dimensions[name]
+        given, wanted = self.given[name], self._dimension(name)
         with declaring("The scale of", name):
             for stranger in sorted(names_in(given) - self._constant)[:1]:
                 raise ModelError(f"It may depend only on the model's parameters, and {stranger} is not one.")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from symduct.models.analyses.defaults import ordered_definitions
 from symduct.models.analyses.findings import Finding
-from symduct.models.analyses.units_rules import UnitRules, Vector, as_dimension, as_vector
+from symduct.models.analyses.units_rules import UnitRules
+from symduct.models.analyses.units_vectors import Vector, as_dimension, as_vector
 from symduct.models.language.model import Model
 from symduct.models.language.quantities import Dimension
 from symduct.models.language.records import Range
@@ -22,6 +23,12 @@ def dimensions(model: Model) -> dict[str, Dimension]:
 def si_units(model: Model) -> dict[str, str]:
     """The SI unit of every name, as text. It is empty for a pure number."""
     return {name: str(dimension) for name, dimension in dimensions(model).items()}
+
+
+def dimension_rule(model: Model) -> Callable[[sp.Expr], Dimension]:
+    """A function that gives the dimension of any expression in the model's symbols."""
+    rules = _define(model)
+    return lambda expression: as_dimension(rules.unit(expression))
 
 
 def unit_findings(model: Model, *, claims: bool = True) -> list[Finding]:

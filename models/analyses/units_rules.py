@@ -212,20 +212,6 @@ class UnitRules:
         per = [(self.unit(argument), -int(order))] if order else []
         return combine([(as_vector(ys.dimension), 1), *per])
 
-    def _implicit(self, root: Implicit) -> Vector | None:
-        """The unknown has the unit of the bracket, so it is dimensionless between bare numbers."""
-        residual, unknown, *ends = root.args
-        with self._binding(unknown, ends, "The bracket") as unit:
-            self._bound[unknown] = unit = unit or (NONE if all(map(is_bare, ends)) else None)
-            self.unit(residual)
-        return unit
-
-    def _table(self, table: Table) -> Vector | None:
-        x, xs, ys, order = table.args
-        across = as_vector(xs.dimension)
-        self.expect(x, across, "The table's argument")
-        return combine([(as_vector(ys.dimension), 1), (across, -int(order))])
-
     def _piecewise(self, piecewise: sp.Piecewise) -> Vector | None:
         for _, condition in piecewise.args:
             self.unit(condition)
@@ -268,8 +254,6 @@ _RULES: list[tuple[Any, Any]] = [
     ((sp.Add, sp.Min, sp.Max, sp.Mod), UnitRules._sum),
     (sp.Derivative, UnitRules._derivative),
     (sp.Integral, UnitRules._integral),
-    (Implicit, UnitRules._implicit),
-    (Table, UnitRules._table),
     (sp.Subs, UnitRules._subs),
     (Implicit, UnitRules._implicit),
     (Table, UnitRules._table),

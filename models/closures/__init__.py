@@ -11,7 +11,15 @@ from symduct.models.closures.drag import (
     stokes,
     white,
 )
-from symduct.models.closures.friction import blasius, churchill, haaland, laminar, petukhov, swamee_jain
+from symduct.models.closures.friction import (
+    blasius,
+    churchill,
+    colebrook,
+    haaland,
+    laminar,
+    petukhov,
+    swamee_jain,
+)
 from symduct.models.closures.nusselt import dittus_boelter, gnielinski, ranz_marshall, sieder_tate, whitaker
 from symduct.models.closures.viscosity import einstein, krieger_dougherty, power_law, sutherland
 
@@ -20,6 +28,7 @@ __all__ = [
     "cheng",
     "churchill",
     "clift_gauvin",
+    "colebrook",
     "dittus_boelter",
     "drag_coefficient",
     "einstein",

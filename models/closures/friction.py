@@ -6,6 +6,7 @@
 import sympy as sp
 
 from symduct.models.language.correlation import Correlation
+from symduct.models.language.functions import implicit
 
 
 def laminar(Re: sp.Expr) -> Correlation:
@@ -35,6 +36,19 @@ def petukhov(Re: sp.Expr) -> Correlation:
     """
     f = 1 / (0.79 * sp.log(Re) - 1.64) ** 2
     return Correlation(f, "Petukhov friction", "Petukhov (1970)", (Re, 3000, 5_000_000))
+
+
+def colebrook(Re: sp.Expr, roughness: sp.Expr = sp.S.Zero) -> Correlation:
+    """The root of 1/sqrt(f) = -2 log10(roughness / 3.7 + 2.51 / (Re sqrt(f))).
+
+    For Re from 4000 to 1e8 and roughness up to 0.05.
+
+    >>> print(f"{float(colebrook(1e5, 1e-4)):.4g}")
+    0.01851
+    """
+    root = implicit(lambda y: sp.Eq(y, -2 * sp.log(roughness / 3.7 + 2.51 * y / Re, 10)), between=(1e-9, 40))
+    ranges = (Re, 4000, 10**8), (roughness, None, 0.05)
+    return Correlation(root**-2, "Colebrook friction", "Colebrook (1939)", *ranges)
 
 
 def swamee_jain(Re: sp.Expr, roughness: sp.Expr = sp.S.Zero) -> Correlation:

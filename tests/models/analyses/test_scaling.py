@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import symduct
-from symduct import Chain, Model, ModelError, nondimensionalize
+from symduct import Chain, Model, ModelError, implicit, interpolate, nondimensionalize
 from symduct.models.analyses.check import require_sound
 from symduct.models.analyses.units import si_units
 
@@ -56,15 +56,15 @@ def slab():
     return model
 
 
-def assert_same_answer(model, backend, scales=None, values=None):
+def assert_same_answer(model, backend, values=None, **settings):
     """With `values`, the groups and the scales are worked out again from their formulas."""
-    scaled = nondimensionalize(model, scales)
+    scaled = nondimensionalize(model)
     require_sound(scaled.model)
     assert set(si_units(scaled.model).values()) == {""}
-    one = symduct.build(model, backend).solve(values, rtol=1e-10)
+    one = symduct.build(model, backend).solve(values, rtol=1e-10, **settings)
     point = {model[name]: value for name, value in one.parameters.items()}
     groups = {name: float(group.xreplace(point)) for name, group in scaled.groups.items()}
-    other = symduct.build(scaled.model, backend).solve(groups if values else None, rtol=1e-10)
+    other = symduct.build(scaled.model, backend).solve(groups if values else None, rtol=1e-10, **settings)
     assert other.status == one.status != "failed"
     for name in one.final.keys() - scaled.groups.keys():
         scale = float(scaled.scales[name].xreplace(point))
@@ -74,7 +74,7 @@ def assert_same_answer(model, backend, scales=None, values=None):
 @pytest.mark.parametrize("name", ["choked_pipe_heated", "dusty_bingham_pipe_dimensional"])
 def test_a_scaled_library_model_gives_the_same_answer(name):
     changed = {"d": 0.05, "U0": 120} if name.startswith("choked") else {"a": 0.012, "tau_o": 0.5, "phi": 0.3}
-    assert_same_answer(symduct.load(name), "numpy", values=changed)
+    assert_same_answer(symduct.load(name), "numpy", changed, steady=name.startswith("dusty"))
 
 
 def test_a_scaled_slab_gives_the_same_answer(backend):
@@ -84,6 +84,19 @@ def test_a_scaled_slab_gives_the_same_answer(backend):
 @pytest.mark.parametrize("values", [None, {"grip": 0.1, "m": 3}, {"grip": -0.1, "F": 0.2}])
 def test_signs_zeros_and_switches_survive(values):
     assert_same_answer(awkward(), "native", values=values)
+
+
+def test_roots_tables_and_integrals_survive():
+    model = oscillator()
+    m, k, c, t, y, y0 = (model[name] for name in ("m", "k", "c", "t", "y", "y0"))
+    speed = model.define(
+        "speed", implicit(lambda v: sp.Eq(m * v**2 + c * v * y0, k * y0**2), between=(0, 50))
+    )
+    push = model.define("push", interpolate(y, ["-1 m", "1 cm", "1 m"], ["-2 N", "0 N", "9 N"]))
+    s = sp.Symbol("s")
+    model.define("spread", sp.Integral(s * sp.exp(-((s / y0) ** 2)), (s, 0, speed * t)))
+    model = model.replace("motion", sp.Eq(model["motion"].lhs, push + c * speed))
+    assert_same_answer(model, "numpy", {"y0": 0.05, "k": 40})
 
 
 def test_the_users_scales_give_the_textbook_form():

@@ -1,7 +1,7 @@
 import pytest
 import sympy as sp
 
-from symduct import Model
+from symduct import Model, implicit, interpolate
 from symduct.models.analyses.units import si_units, unit_findings
 
 
@@ -31,6 +31,16 @@ DERIVED = {
     "wall slope": (lambda a, c, n, t, r, T: T.diff(r).subs(r, a), "K/m"),
     "zero fits anything": (lambda a, c, n, t, r, T: sp.Piecewise((0, T > 0), (sp.Max(c, 0), True)), "m/s"),
     "sign": (lambda a, c, n, t, r, T: sp.sign(c) * sp.Abs(a), "m"),
+    "root in a bracket": (lambda a, c, n, t, r, T: implicit(lambda y: y**2 - a * r, between=(0, a)), "m"),
+    "root by its powers": (
+        lambda a, c, n, t, r, T: implicit(lambda y: y**2 - c / a, between=(0, 9)),
+        "1/s^0.5",
+    ),
+    "root inside exp": (
+        lambda a, c, n, t, r, T: implicit(lambda y: sp.exp(y / c) - n, between=(-9, 9)),
+        "m/s",
+    ),
+    "table": (lambda a, c, n, t, r, T: interpolate(T, ["0 degC", "400 K"], ["1 bar", "2 bar"]), "Pa"),
     "special functions": (lambda a, c, n, t, r, T: sp.besseli(1, r / a) * sp.gamma(n), ""),
 }
 
@@ -46,6 +56,8 @@ MISTAKES = {
     "sum": (lambda a, c, n, t, r, T: a + r + c, ["c is in m/s", "in m."]),
     "exp": (lambda a, c, n, t, r, T: sp.exp(-t / a), ["exp", "t/a", "s/m"]),
     "Bessel": (lambda a, c, n, t, r, T: sp.besseli(1, r), ["besseli", "r is in m"]),
+    "root": (lambda a, c, n, t, r, T: implicit(lambda y: y - c, between=(0, a)), ["y", "in m/s"]),
+    "table": (lambda a, c, n, t, r, T: interpolate(r, ["1 K", "2 K"], [1, 2]), ["r is in m", "in K"]),
     "exponent": (lambda a, c, n, t, r, T: 2**t, ["exponent", "t is in s"]),
     "varying power": (lambda a, c, n, t, r, T: a ** (r / a), ["base", "a is in m"]),
     "branches": (lambda a, c, n, t, r, T: sp.Piecewise((a, r < a), (c, True)), ["branch", "m/s"]),

@@ -11,6 +11,7 @@ DRAG = ["schiller_naumann", "putnam", "clift_gauvin", "haider_levenspiel", "chen
 # From the packages fluids 1.3.1 and ht 1.2.0. Drag is their coefficient, times Re_p / 24.
 OTHER_LIBRARIES = [
     ("blasius", (5e4,), 0.02115894325),
+    ("colebrook", (1e5, 1e-4), 0.01851386608),
     ("haaland", (1e5, 1e-4), 0.01826505301),
     ("churchill", (1e5, 1e-4), 0.01846262457),
     ("churchill", (3000, 1e-4), 0.04304899257),
