@@ -17,16 +17,6 @@ INLINE mask has_crossed(int k, real g)
     return KIND[k] == END || KIND[k] == SINGULAR ? v_ge(ZERO, g) : v_gt(ZERO, g);
 }
 
-/* Whether a gap may change sign more often than its ends show. Its cubic has no more roots than its Bezier
- * points have changes of sign, and it stands for the gap only if its cubic term is small. */
-INLINE mask is_ambiguous(const Solver *s, int k)
-{
-    const real g0 = s->g[k], g1 = s->g1[k], d0 = s->taken * s->slope[k], d1 = s->taken * s->slope1[k];
-    const mask early = v_gt(g0, ZERO) & v_gt(ZERO, g0 + d0 * (1.0 / 3)), late = v_gt(ZERO, g1 - d1 * (1.0 / 3));
-    const mask unresolved = v_gt(v_abs(g1 - g0 - 0.5 * (d0 + d1)), v_abs(g0) + v_abs(g1)) & v_gt(g0, ZERO);
-    return v_finite(d0 + d1) & ((early & ~late) | ((early | late) & v_gt(g1, ZERO)) | unresolved);
-}
-
 /* The lowest of the gaps that are crossed, each as a share of its change over the step. */
 INLINE real lowest_gap(const real *g, const real *scale)
 {
@@ -128,6 +118,8 @@ static void cross_switch(Solver *s, mask chosen, int k, mask met)
     if (stop_sliding(s, k))
         return;
     const real before = v_abs(s->g[k]);
+    real jump[STATES];
+    memcpy(jump, s->f, sizeof jump);
     follow_root(s, chosen & met, k);
     /* A switch that keeps turning over with no progress is left free for a step, to error control. */
     s->side[k] = v_select(chosen, v_select(v_gt(s->chatter, splat(SWITCHES + 8)), ZERO, -s->side[k]), s->side[k]);
@@ -136,6 +128,9 @@ static void cross_switch(Solver *s, mask chosen, int k, mask met)
         finish(s, correct(s, chosen), INCONSISTENT);
         refresh(s);
     }
+    /* Where the two sides agree, being pushed back is only rounding. */
+    EACH(i, STATES) jump[i] = (s->f[i] - jump[i]) * s->h;
+    met &= v_gt(squared_norm(s, jump, s->z), splat(1e-2));
     const mask pushed_back = chosen & met & v_gt(ZERO, s->slope[k] * s->h) & v_ge(2.0 * before, v_abs(s->g[k]));
     if (any(pushed_back & s->running))
         start_sliding(s, pushed_back, k);

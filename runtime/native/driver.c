@@ -4,6 +4,7 @@
 #include "field.h"
 #include "constraints.h"
 #include "crossings.h"
+#include "resolution.h"
 #include "stepping.h"
 #include "cases.h"
 

@@ -68,13 +68,15 @@ INLINE void orient(Solver *s, const real *z, real *g, real *slope)
 #if CAN_SLIDE
     /* Sliding lasts while the share of each side lies between 0 and 1. */
     if (s->sliding) {
-        double f[STATES];
+        double f[STATES], ahead[STATES];
+        const double nudge = 1e-7 * s->h;
         slide(s, z, f);
-        EACH(j, s->sliding) {
-            g[s->along[j]] = s->share[j] * (1 - s->share[j]);
-            if (slope)
-                slope[s->along[j]] = 0;
-        }
+        EACH(j, s->sliding) g[s->along[j]] = s->share[j] * (1 - s->share[j]);
+        if (!slope)
+            return;
+        EACH(i, STATES) ahead[i] = z[i] + nudge * f[i];
+        slide(s, ahead, f);
+        EACH(j, s->sliding) slope[s->along[j]] = (s->share[j] * (1 - s->share[j]) - g[s->along[j]]) / nudge;
     }
 #endif
 }

@@ -60,6 +60,33 @@ INLINE real combination(const Solver *s, const double *weights, int count, int i
     return sum;
 }
 
+APART void prepare_dense(Solver *s)
+{
+    EACH(i, STATES) UNROLLED EACH(row, DENSE_ROWS) s->stages.dense[row][i] = combination(s, D[row], STAGES, i);
+}
+
+/* The states at a share t of the step. */
+INLINE void interpolate(const Solver *s, real t, real *z)
+{
+    const real(*d)[STATES] = s->stages.dense;
+    EACH(i, STATES) z[i] = s->z[i] + t * (s->z1[i] - s->z[i] + (1.0 - t) * (d[0][i] + t * (d[1][i] + t * d[2][i])));
+}
+
+/* A stiff state is accurate at the end of however long a step, but roots are sought within it. So measure how
+ * far the interpolant is from meeting the equations halfway. */
+static real interpolation_error(Solver *s)
+{
+    const real(*d)[STATES] = s->stages.dense;
+    const real per_step = 1.0 / s->taken;
+    real defect[STATES];
+    prepare_dense(s);
+    interpolate(s, splat(0.5), s->u);
+    field(s, s->u, defect);
+    EACH(i, STATES) defect[i] -= (s->z1[i] - s->z[i] + 0.25 * (d[1][i] + d[2][i])) * per_step;
+    solve(s, defect);
+    return squared_norm(s, defect, s->z1);
+}
+
 /* Sets z1 and f1, and returns the squared error in units of the tolerance. */
 static real attempt(Solver *s)
 {
@@ -78,19 +105,8 @@ static real attempt(Solver *s)
     EACH(i, STATES) s->z1[i] = s->u[i] + k[STAGES - 1][i];
     keep_within_step(s, s->z1, 1);
     field(s, s->z1, s->f1);
-    return squared_norm(s, k[STAGES - 1], s->z1);
-}
-
-APART void prepare_dense(Solver *s)
-{
-    EACH(i, STATES) UNROLLED EACH(row, DENSE_ROWS) s->stages.dense[row][i] = combination(s, D[row], STAGES, i);
-}
-
-/* The states at a share t of the step. */
-INLINE void interpolate(const Solver *s, real t, real *z)
-{
-    const real(*d)[STATES] = s->stages.dense;
-    EACH(i, STATES) z[i] = s->z[i] + t * (s->z1[i] - s->z[i] + (1.0 - t) * (d[0][i] + t * (d[1][i] + t * d[2][i])));
+    const real error = squared_norm(s, k[STAGES - 1], s->z1);
+    return GAPS ? v_max(interpolation_error(s), error) : error;
 }
 
 /* In a stiff system f magnifies the error in z, so the slopes at a step's ends are the interpolant's. */
@@ -98,7 +114,6 @@ static void end_slopes(Solver *s, real *first, real *last)
 {
     const real(*d)[STATES] = s->stages.dense;
     const real per_step = 1.0 / s->taken;
-    prepare_dense(s);
     EACH(i, STATES) {
         first[i] = (s->z1[i] - s->z[i] + d[0][i]) * per_step;
         last[i] = (s->z1[i] - s->z[i] - d[0][i] - d[1][i] - d[2][i]) * per_step;

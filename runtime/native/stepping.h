@@ -72,11 +72,11 @@ static void watch_stiffness(Solver *s, mask accepted) {}
 static void gaps_at_ends(Solver *s)
 {
     real first[STATES], last[STATES];
-    if (GAPS || CLOCKED) {
+    if (GAPS) {
         end_slopes(s, first, last);
         gaps(s, s->z, first, s->g, s->slope);
     }
-    gaps(s, s->z1, GAPS || CLOCKED ? last : s->f1, s->g1, s->slope1);
+    gaps(s, s->z1, GAPS ? last : s->f1, s->g1, s->slope1);
 }
 #endif
 
@@ -108,21 +108,18 @@ static void step(Solver *s)
     const mask tried = s->running & ~s->waiting;
     const mask undefined = ~(all_finite(s->f1, STATES) & all_finite(s->z1, STATES) & v_eq(error, error));
     const mask accurate = tried & ~undefined & v_ge(ONE, error);
-    mask crossed = NONE, ambiguous = NONE;
-    UNROLLED EACH(k, ROOTS) {
-        crossed |= has_crossed(k, s->g1[k]);
-        if (KIND[k] != END || CLOCKED)
-            ambiguous |= is_ambiguous(s, k);
-    }
-    const mask halved = accurate & ambiguous & v_gt(splat(MOST_HALVINGS), s->halvings);
+    mask crossed = NONE;
+    UNROLLED EACH(k, ROOTS) crossed |= has_crossed(k, s->g1[k]);
+    const Resolution gaps = resolution(s, accurate);
+    const mask halved = accurate & gaps.ambiguous & v_gt(splat(MOST_HALVINGS), s->halvings);
     const mask accepted = accurate & ~halved & ~crossed;
     s->waiting |= accurate & ~halved & crossed;
 
     real growth = 0.9 * v_exp(v_log(v_max(error, splat(1e-30))) * (-0.5 / ORDER));
-    growth = v_min(v_max(growth, splat(0.2)), v_select(s->rejected, ONE, splat(8.0)));
+    growth = v_min(v_max(growth, splat(0.2)), v_select(s->rejected, ONE, gaps.most_growth));
     real next = s->taken * v_select(undefined, splat(0.2), v_select(halved, splat(0.5), growth));
     /* A step that was cut short says nothing against the longer one. */
-    next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_ge(growth, ONE), s->h, next);
+    next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_gt(growth, splat(2.0)), s->h, next);
     const mask moved = tried & ~s->waiting;
     s->h = v_select(moved, next, s->h);
     s->rejected = (moved & ~accepted) | (~moved & s->rejected);

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.integrate import DOP853, RK45, Radau
 
 from symduct.runtime import layout as reasons
-from symduct.runtime.portable.roots import first_root
+from symduct.runtime.portable.roots import Scanner
 from symduct.runtime.portable.start import begin
 from symduct.runtime.portable.system import System
 from symduct.runtime.problem import Array, Options
@@ -32,6 +32,7 @@ class March:
         self.steps = self.outside = self._creeping = self._chatter = 0
         self._met_nan = False
         self._closed = np.isin(system.kinds, ("end", "singular"))
+        self._scanner, self._longest = Scanner(self._closed, self.h), np.inf
         if self.reason is None and system.gaps(self.z)[-1] <= 0:
             self.z, self.reason = system.following_root(self.z, -1), system.layout.end
         self._note_ranges()
@@ -67,7 +68,7 @@ class March:
         system, solver = self.system, self._solver()
         while self.reason is None:
             self._met_nan, x = False, self.z[0]
-            solver.max_step = self._room(solver.f[0])
+            solver.max_step = min(self._room(solver.f[0]), self._longest)
             try:
                 solver.step()
             except ValueError:  # Radau refuses to factor a matrix that has overflowed.
@@ -79,6 +80,10 @@ class March:
                 self._watch_progress(x, stuck=solver.t == 0 or solver.status != "failed")
                 return
             self.h = solver.step_size or self.h
+            if self.method is Radau and not self._interpolates_well(solver):
+                self.h = self._longest
+                self._watch_progress(x)
+                return
             crossed = self._advance(solver)
             if crossed is not None:
                 self._cross(crossed)
@@ -99,6 +104,19 @@ class March:
         room = ahead[ahead > 1e-9 * np.abs(system.marks)].min(initial=self.options.max_step or np.inf)
         return min(room, 1.5 * abs(system.stop - x) or np.inf) / abs(speed)
 
+    def _interpolates_well(self, solver: Any) -> bool:
+        """A stiff state is accurate at the end of however long a step, but profiles and roots lie within it."""
+        if not self.keep and len(self.system.kinds) == 1:
+            return True
+        dense, h = solver.dense_output(), self.h
+        before, middle, after = dense(solver.t_old + h * np.array([0.3999, 0.4, 0.4001])).T
+        defect = (after - before) / (2e-4 * h) - self._rates(0.0, middle)
+        matrix = 4 / h * np.eye(len(middle)) - solver.J
+        # The interpolant is of a lower order than the steps, so it is held to a looser tolerance.
+        error = self.system.norm(np.linalg.solve(matrix, np.nan_to_num(defect)), middle) / 10
+        self._longest = h * np.clip(0.9 * (error + 1e-30) ** -0.25, 0.2, 10)
+        return error <= 1
+
     def _advance(self, solver: Any) -> NDArray[np.bool_] | None:
         """Move to the end of the step or to its first root. Returns the gaps crossed, or None."""
         system, low, high = self.system, solver.t_old, solver.t
@@ -109,7 +127,11 @@ class March:
         def states(t: float) -> Array:
             return last if t == high or dense is None else dense(t)
 
-        found = first_root(lambda t: system.gaps(states(t)), low, high, self._closed) if has_roots else None
+        found = (
+            self._scanner.first_root(lambda t: system.gaps(states(t)), low, high, system.noise(last))
+            if has_roots
+            else None
+        )
         until = high if found is None else found[0]
         self._chatter = self._chatter + 1 if until - low < 1e-9 * (high - low) else 0
         self.z = states(until)
@@ -169,6 +191,7 @@ class March:
             system.adopt_sides(self.z)
             return
         self.z = system.following_root(self.z, k) if met else self.z
+        rates = system.field(self.z)
         system.set_side(k, 0.0 if self._chatter > system.switches + _MOST_CHATTER else -system.side[k])
         corrected = system.corrected(self.z)
         if corrected is None:
@@ -176,6 +199,8 @@ class March:
             return
         self.z = corrected
         gaps, slopes, _ = system.roots(self.z, system.field(self.z))
+        # Where the two sides agree, being pushed back is only rounding.
+        met = met and system.norm(self.h * (system.field(self.z) - rates), self.z) > 0.1
         if met and slopes[k] * system.side[k] < 0 and abs(gaps[k]) <= 2 * abs(before):
             system.along.append(k)
             system.set_side(k, 1.0)

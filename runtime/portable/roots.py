@@ -10,47 +10,67 @@ from scipy.optimize import brentq
 
 from symduct.runtime.problem import Array
 
-_DEEPEST = 14
-_MOST_PIECES = 2000
+_MOST_HALVINGS = 12
+Sample = tuple[float, Array, Array]
 
 
-def first_root(
-    gaps: Callable[[float], Array], low: float, high: float, closed: NDArray[np.bool_]
-) -> tuple[float, NDArray[np.bool_]] | None:
-    """A time just past the first root, and the gaps crossed by then. A `closed` gap is crossed at zero too."""
-    nudge = 1e-6 * (high - low)
+class Scanner:
+    """Walks along each step in pieces short enough to follow every gap, as native/crossings.h does with steps.
 
-    def sample(t: float) -> tuple[float, Array, Array]:
-        value, other = gaps(t), t + nudge if t + nudge < high else t - nudge
-        return t, value, (gaps(other) - value) / (other - t or np.inf)
+    A `closed` gap is crossed at zero too.
+    """
 
-    left, pending = sample(low), [(sample(high), 0)]
-    for _ in range(_MOST_PIECES):
-        if not pending:
-            return None
-        right, depth = pending[-1]
-        if depth < _DEEPEST and _is_ambiguous(left, right):
-            pending[-1] = right, depth + 1
-            pending.append((sample((left[0] + right[0]) / 2), depth + 1))
-            continue
-        crossed = _crossed(right[1], closed)
-        if crossed.any():
-            return _located(gaps, left[0], right[0], crossed, closed), crossed
-        left = pending.pop()[0]
-    return left[0], np.zeros_like(closed)
+    def __init__(self, closed: NDArray[np.bool_], reach: float) -> None:
+        self.closed, self.reach = closed, reach
+
+    def first_root(
+        self, gaps: Callable[[float], Array], low: float, high: float, noise: Array
+    ) -> tuple[float, NDArray[np.bool_]] | None:
+        """A time just past the first root, and the gaps crossed by then. A gap below its `noise` is not followed."""
+
+        def sample(t: float) -> Sample:
+            nudge = 1e-6 * min(high - low, self.reach)
+            value, other = gaps(t), t + nudge if t + nudge < high else t - nudge
+            return t, value, (gaps(other) - value) / (other - t or np.inf)
+
+        left, halvings = sample(low), 0
+        while left[0] < high:
+            right = sample(min(left[0] + max(self.reach, 1e-9 * high), high))
+            length = right[0] - left[0]
+            if halvings < _MOST_HALVINGS and _is_ambiguous(left, right, noise):
+                self.reach, halvings = length / 2, halvings + 1
+                continue
+            crossed = _crossed(right[1], self.closed)
+            if crossed.any():
+                return _located(gaps, left[0], right[0], crossed, self.closed), crossed
+            # A gap that jumps is ambiguous at any length, so go back to the length before.
+            growth = 2.0**halvings if halvings == _MOST_HALVINGS else _most_growth(left, right, noise)
+            self.reach = max(self.reach, 8 * length) if growth == 8 else growth * length
+            left, halvings = right, 0
+        return None
 
 
 def _crossed(gaps: Array, closed: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return (gaps < 0) | (closed & (gaps == 0))
 
 
-def _is_ambiguous(left: tuple[float, Array, Array], right: tuple[float, Array, Array]) -> bool:
-    """The test of native/crossings.h, on the Bezier points of each gap's cubic."""
+def _cubic(left: Sample, right: Sample, noise: Array) -> tuple[Array, Array, Array, Array]:
     (t0, g0, slope0), (t1, g1, slope1) = left, right
-    d0, d1 = (t1 - t0) * slope0, (t1 - t0) * slope1
+    length = np.where(np.abs(g0) + np.abs(g1) > noise, t1 - t0, np.nan)
+    return g0, g1, length * slope0, length * slope1
+
+
+def _is_ambiguous(left: Sample, right: Sample, noise: Array) -> bool:
+    g0, g1, d0, d1 = _cubic(left, right, noise)
     early, late = (g0 > 0) & (g0 + d0 / 3 < 0), g1 - d1 / 3 < 0
-    unresolved = (g0 > 0) & (np.abs(g1 - g0 - (d0 + d1) / 2) > np.abs(g0) + np.abs(g1))
+    unresolved = np.abs(g1 - g0 - (d0 + d1) / 2) > 0.4 * (np.abs(g0) + np.abs(g1))
     return bool((np.isfinite(d0 + d1) & ((early & ~late) | ((early | late) & (g1 > 0)) | unresolved)).any())
+
+
+def _most_growth(left: Sample, right: Sample, noise: Array) -> float:
+    g0, g1, d0, d1 = _cubic(left, right, noise)
+    bend, size = np.abs(g1 - g0 - (d0 + d1) / 2) + np.abs(d1 - d0) / 8, np.abs(g0) + np.abs(g1)
+    return 1.0 if (bend > 0.1 * size).any() else 2.0 if (bend > 0.003 * size).any() else 8.0
 
 
 def _located(

@@ -68,6 +68,11 @@ class System:
         gaps, slopes, margins = self.kernel["roots"](self.constants, z, self.edge, rates)
         return np.append(gaps, self.stop - z[0]), np.append(slopes, -rates[0]), margins
 
+    def noise(self, z: Array) -> Array:
+        """How much of each gap errors in the states could account for. Unequal ones do not cancel."""
+        errors = (np.resize(self.atol, len(z)) + 1e-12 * np.abs(z)) * (1 + 0.618 * np.arange(len(z)) % 1)
+        return np.nan_to_num(np.abs(self.roots(z, errors)[1]), posinf=0.0)
+
     def adopt_sides(self, z: Array) -> bool:
         """Give each root that has no side that of its gap or, from zero, the one it is moving to."""
         undecided = np.flatnonzero(self.side == 0)
