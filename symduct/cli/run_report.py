@@ -11,10 +11,12 @@ from symduct.files.writing import header
 
 if TYPE_CHECKING:
     from symduct.results import Solution
+    from symduct.runtime.description import Variable
 
 Derivatives = Mapping[str, Mapping[str, float]]
 _RANKED_OUTPUTS = 6
 _SHOWN_EVENTS = 20
+_SCREENFUL = 25
 _NEGLIGIBLE = 5e-5
 
 
@@ -56,6 +58,8 @@ def print_run(
     say(solution.message)
     _print_finals(solution, names, found)
     _print_fields(solution, names)
+    if not names and len(description.outputs) > _SCREENFUL:
+        say(f"\n{solution.message} (--show NAME prints fewer rows.)")
     x = description.coordinate
     more = f", the first {_SHOWN_EVENTS}" if len(solution.events) > _SHOWN_EVENTS else ""
     print_table(["event", header(x.name, x.unit)], solution.events[:_SHOWN_EVENTS], f"Events{more}")
@@ -80,11 +84,19 @@ def _print_finals(solution: Solution, names: Sequence[str], found: Sequence[str]
     rows = [
         (v.name, _known(start.get(v.name)), _known(solution.final[v.name]), v.unit, v.doc) for v in outputs
     ]
-    varying = [row for row, v in zip(rows, outputs, strict=True) if v.varies]
+    # In a chain, a name that several elements share is said to vary even if they all agree on it.
+    fixed = {v.name for v in outputs if not v.varies or (start and _is_constant(solution, v))}
+    varying = [row for row in rows if row[0] not in fixed]
     say()
     print_table(["name", "start", "end", "unit", "meaning"], varying)
-    constant = [(row[0], *row[2:]) for row, v in zip(rows, outputs, strict=True) if not v.varies]
+    constant = [(row[0], *row[2:]) for row in rows if row[0] in fixed]
     print_table(["name", "value", "unit", "meaning"], constant, "One value for the whole run")
+
+
+def _is_constant(solution: Solution, variable: Variable) -> bool:
+    if variable.role != "definition" or not solution.marks:
+        return False
+    return bool((solution[variable.name] == solution.final[variable.name]).all())
 
 
 def _print_fields(solution: Solution, names: Sequence[str]) -> None:

@@ -67,6 +67,7 @@ def _default_groups(description: Description, curves: Mapping[str, Array], fill:
         else:
             groups.append([variable.name])
     others = [[v.name] for v in drawable if v.role != "unknown" and not is_flat(curves[v.name])]
+    others.sort(key=lambda group: bool(np.isnan(curves[group[0]]).mean() > 0.1))
     groups += others[: max(fill - len(groups), 0)]
     return groups[:_MOST_PANELS] or [[v.name] for v in description.outputs[1 : fill + 1]]
 

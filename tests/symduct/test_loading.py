@@ -38,10 +38,10 @@ def test_an_edit_to_an_imported_module_is_never_stale(module, tmp_path):
     assert module not in sys.modules
 
 
-def test_an_edit_to_the_model_file_is_never_stale(tmp_path, backend):
+def test_an_edit_to_the_model_file_is_never_stale(tmp_path):
     for rate, expected in ((1, 0.367879), (2, 0.135335)):
         path = write(tmp_path / "decay.py", DECAY.format(imports="", rate=rate))
-        assert symduct.build(path, backend).solve().final["y"] == pytest.approx(expected, abs=1e-6)
+        assert symduct.build(path).solve().final["y"] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(
