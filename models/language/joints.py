@@ -71,9 +71,8 @@ def layout(chain: Chain) -> Layout:
 
 def held_by(record: object) -> list[sp.Expr]:
     """The expressions of a definition, a range or a claim."""
-    return [
-        getattr(record, side) for side in ("expression", "low", "high", "lhs", "rhs") if hasattr(record, side)
-    ]
+    sides = (getattr(record, side, None) for side in ("expression", "low", "high", "lhs", "rhs", "when"))
+    return [side for side in sides if isinstance(side, sp.Basic)]
 
 
 def link_for(chain: Chain, element: Element) -> Model | None:

@@ -1,0 +1,61 @@
+"""A slurry jet pump with its delivery line: throat, diffuser and pipe in a chain."""
+
+import sympy as sp
+
+from symduct.models.language.chain import Chain
+from symduct.models.library import jet_throat, slurry_duct
+
+model = Chain("jet_pump", doc=__doc__, source=jet_throat.model.source)
+throat = model.element("throat", jet_throat.model)
+d_n, d_t, Q_p, Q_s, W_p, rho, g = (model[n] for n in ("d_n", "d_t", "Q_p", "Q_s", "W_p", "rho_f", "g"))
+
+D = model.parameter("D", "25.4 mm", bounds=(0, None), doc="pipe diameter")
+L = model.parameter("L", "2.812 m", bounds=(0, None), doc="pipe length")
+angle = model.parameter("diffuser_angle", "6.5 degree", bounds=(0, 90), doc="between opposite walls")
+K_n = model.parameter("K_n", 0.05, bounds=(0, None), doc="loss of the nozzle, on its own velocity")
+K_s = model.parameter(
+    "K_s", 0.14, bounds=(0, None), doc="loss of the suction inlet, on the secondary velocity"
+)
+K_d = model.parameter(
+    "K_d",
+    -1,
+    doc="the diffuser's whole loss for clear liquid, on the throat velocity; if negative, wall friction",
+)
+
+Q = model.define("Q", Q_p + Q_s, doc="volume flow of liquid")
+M = model.define("flow_ratio", Q_s / Q_p, doc="secondary flow over primary flow")
+q_n = model.define("q_n", rho * (4 * Q_p / (sp.pi * d_n**2)) ** 2 / 2, doc="dynamic pressure of the jet")
+l_d = model.define("l_d", sp.Abs(D - d_t) / (2 * sp.tan(angle / 2)), doc="diffuser length")
+
+duct = slurry_duct.model.copy()
+duct.define("c_p", duct["p"] / duct.parameter("q_n", "0.1 MPa"), doc="pressure coefficient", source="Eq. 17")
+line = {"Q": Q, "q_n": q_n, "D_out": D}
+cone = {**line, "D_in": d_t, "L": l_d, "K_loss": K_d, "K4": 0, "K5": None, "K6": 0}
+# These entry velocities serve only a run that starts at the element.
+diffuser = model.element("diffuser", duct.replace("u_p0", "8.1 m/s"), cone)
+model.element("pipe", duct.replace("u_p0", "2.3 m/s"), {**line, "D_in": D, "L": L, "K_loss": None})
+
+for number, place in enumerate([0, 0.0635, 0.1752, 1.5296, 2.3872, 2.6872, 2.9872], start=3):
+    model.mark(f"M{number}", place)
+
+# A total head is the flux of mechanical energy per volume of slurry, in metres of the liquid. It is
+# counted from the pressure and the height at the nozzle's exit.
+Q_x = W_p / model["rho_p"]
+rho_s = (rho * Q_s + W_p) / (Q_s + Q_x)
+kinetic = (rho * Q * diffuser["u"] ** 2 + W_p * diffuser["u_p"] ** 2) / 2
+potential = (rho * Q + W_p) * g * (model["l_t"] + l_d) * sp.sin(model["slope"])
+H_n = model.define("head_nozzle", (1 + K_n) * q_n / (rho * g), doc="total head that drives the nozzle")
+H_s = model.define(
+    "head_suction", (rho_s + K_s * rho) * throat["V_a"] ** 2 / (2 * rho * g), doc="total head at the suction"
+)
+H_d = model.define(
+    "head_delivery",
+    (diffuser["p"] + (kinetic + potential) / (Q + Q_x)) / (rho * g),
+    doc="total head at the diffuser's exit",
+)
+rise = model.define("head_rise", H_d - H_s, doc="total head at the diffuser's exit less that at the suction")
+N = model.define("head_ratio", rise / (H_n - H_d), doc="head gained by the secondary flow over that spent")
+model.define("efficiency", M * N, doc="power gained by the secondary liquid over that spent by the primary")
+
+model.validity("the pump gives a positive head", rise, low=0)
+model.validity("the diffuser widens", D / d_t, low=1)
