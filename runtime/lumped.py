@@ -37,6 +37,15 @@ class Cases:
         return np.array([column[index] if column.ndim else column for column in self.columns])
 
 
+@dataclasses.dataclass(frozen=True)
+class Resume:
+    """A point to go on from: the states, the side of each root and of the end, and a step with the clock's sign."""
+
+    states: Array
+    sides: Array
+    step: float
+
+
 class LumpedProblem:
     backend = ""
 
@@ -47,6 +56,10 @@ class LumpedProblem:
 
     def results(self, cases: Cases, options: Options) -> Array:
         """The table that `runtime.layout` describes."""
+        raise NotImplementedError
+
+    def resumed(self, parameters: Array, options: Options, resume: Resume) -> LumpedTrace:
+        """The rest of the case that a trace's `parameters` describe."""
         raise NotImplementedError
 
     def run(
@@ -185,6 +198,14 @@ class LumpedTrace:
             table[:, inside] = self.outputs_at(points[inside])
         table[0] = points
         return dict(zip(self.problem.layout.outputs, table, strict=True))
+
+    @property
+    def steps(self) -> Array:
+        raise NotImplementedError
+
+    def states(self) -> Array:
+        """A row for the start, and one after every step."""
+        raise NotImplementedError
 
     def passed(self) -> list[tuple[int, float]]:
         """The root and the coordinate of each event that did not end the run."""

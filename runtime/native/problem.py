@@ -10,7 +10,7 @@ import numpy as np
 
 from symduct.runtime import layout as rows
 from symduct.runtime.errors import InputError
-from symduct.runtime.lumped import Cases, LumpedProblem, LumpedTrace, Program, steps_before
+from symduct.runtime.lumped import Cases, LumpedProblem, LumpedTrace, Program, Resume, steps_before
 from symduct.runtime.native.compiler import vector_width
 from symduct.runtime.native.job import Integrator, Job
 from symduct.runtime.problem import Array, Options, Trace
@@ -57,6 +57,15 @@ class NativeProblem(LumpedProblem):
             raise InputError(f"{error} is not a parameter of {self.description.name}.") from None
         trace = tracer.run(self.integrator(first_method(options), 1), parameters, options)
         if trace.column[0] < 0 and _turned_stiff(trace.column[rows.REASON], options):
+            return tracer.run(self.integrator("rodas", 1), parameters, options)
+        return trace
+
+    def resumed(self, parameters: Array, options: Options, resume: Resume) -> NativeTrace:
+        tracer = _Tracer(self)
+        record = np.concatenate([[resume.step, rows.PASSING], resume.states, resume.sides])
+        tracer.job.resume = record.ctypes.data
+        trace = tracer.run(self.integrator(first_method(options), 1), parameters, options)
+        if _turned_stiff(trace.column[rows.REASON], options):
             return tracer.run(self.integrator("rodas", 1), parameters, options)
         return trace
 
@@ -134,6 +143,9 @@ class NativeTrace(LumpedTrace):
     @property
     def steps(self) -> Array:
         return np.append(self.records[:-1, 2], self.column[rows.FIRST_OUTPUT])
+
+    def states(self) -> Array:
+        return self.records[:, 2 : 2 + len(self.problem.layout.states)]
 
     def passed(self) -> list[tuple[int, float]]:
         return [(int(k), x) for k, x in self.records[self.records[:, 1] >= 0, 1:3]]

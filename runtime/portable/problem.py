@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from symduct.runtime import layout as rows
 from symduct.runtime.diagnosis import load_module
-from symduct.runtime.lumped import Cases, LumpedProblem, LumpedTrace, Program, steps_before
+from symduct.runtime.lumped import Cases, LumpedProblem, LumpedTrace, Program, Resume, steps_before
 from symduct.runtime.portable.march import March
 from symduct.runtime.portable.system import System
 from symduct.runtime.problem import Array, Options, Trace
@@ -34,17 +34,22 @@ class PortableProblem(LumpedProblem):
             from symduct.runtime.settling import settled
 
             return settled(self, options).trace(values, options)
-        parameters = self._cases(values, None, None).row(0)
-        march, column = self._solve(parameters, options, False, keep=True)
+        return self.resumed(self._cases(values, None, None).row(0), options, None)
+
+    def resumed(self, parameters: Array, options: Options, resume: Resume | None) -> PortableTrace:
+        march, column = self._solve(parameters, options, False, True, resume)
         trace = PortableTrace(self, parameters, column, options, march.method.__name__)
         trace.march = march
         return trace
 
-    def _solve(self, values: Array, options: Options, tangent: bool, keep: bool) -> tuple[March, Array]:
+    def _solve(
+        self, values: Array, options: Options, tangent: bool, keep: bool, resume: Resume | None = None
+    ) -> tuple[March, Array]:
         if tangent not in self._kernels:
             self._kernels[tangent] = load_module(self.program("numpy" + "+tangent" * tangent))
         with np.errstate(all="ignore"):
             system = System(self.layout, self._kernels[tangent], values, options)
+            system.resume = resume
             march = March(system, options, keep)
             outputs = system.kernel["outputs"](system.constants, march.z)[0]
             remaining = system.end - march.z[0]
@@ -59,6 +64,9 @@ class PortableTrace(LumpedTrace):
     @property
     def steps(self) -> Array:
         return np.array([*self.march.places[:-1], self.march.z[0]])
+
+    def states(self) -> Array:
+        return np.array([*(dense(low) for dense, low, _ in self.march.pieces), self.march.z])
 
     def passed(self) -> list[tuple[int, float]]:
         return self.march.passed

@@ -35,6 +35,11 @@ def begin(system: System, atol: Array) -> tuple[Array, float, int | None]:
     scale = np.where(scale > 0, scale, reach)
     scale[scale == 0] = scale[1:][scale[1:] > 0].min(initial=1.0)
     _choose_tolerances(system, atol, scale)
+    if system.resume is not None:
+        for root, side in enumerate(system.resume.sides):
+            system.set_side(root, side)
+        system.sign = np.sign(system.resume.step)
+        return system.resume.states, abs(system.resume.step), None
     for k in np.flatnonzero((system.kinds == "singular") & (gaps < 0)):
         system.set_side(k, -1.0)
         system.sign *= -1 if system.layout.roots[k].sense else 1

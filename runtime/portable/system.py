@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from symduct.runtime.layout import Layout
+from symduct.runtime.lumped import Resume
 from symduct.runtime.problem import Array, Options
 
 _MOST_NEWTON_STEPS = 200
@@ -32,6 +33,7 @@ class System:
         self.atol = np.zeros(self.base)
         # The sign of the clock, such that the coordinate moves towards its end.
         self.sign = self.direction
+        self.resume: Resume | None = None
 
     def set_side(self, k: int, side: float) -> None:
         self.side[k] = side
