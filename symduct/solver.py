@@ -199,9 +199,10 @@ class Solver:
         names, conditions = self.parameter_names(find), _as_list(such_that)
         if not names and not conditions:
             return self.problem
+        from symduct.conditions import parse_condition
         from symduct.runtime.studies.shooting import Found
 
-        return Found(self.problem, names, conditions)
+        return Found(self.problem, names, [parse_condition(self.description, text) for text in conditions])
 
     def starting_at(self, element: str | None) -> Solver:
         """The solver of a chain from the named element on."""

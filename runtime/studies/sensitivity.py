@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symduct.runtime.problem import FAILED, Array, Batch, Options, Problem
-from symduct.runtime.studies.batches import chosen, count_cases, part, spread, spread_all
+from symduct.runtime.studies.batches import Columns, chosen, count_cases, part, spread, spread_all
+
+_DIFFERENCE_STEP = 1e-5
 
 
 def sensitivities(
@@ -43,3 +45,25 @@ def tangents(
         for name, tangent in batch.tangent.items()
     }
     return part(batch, np.arange(count) * width), slopes
+
+
+def differences(
+    evaluate: Callable[[Columns], Columns], values: Columns, direction: Columns, here: Columns
+) -> Columns:
+    """Central differences, for what carries no tangent. They are one-sided where the other side is NaN."""
+    paces = [
+        np.abs(seed / np.where(values[name] == 0, 1.0, values[name])) for name, seed in direction.items()
+    ]
+    pace = np.max(paces, axis=0) if paces else np.zeros(())
+    step = _DIFFERENCE_STEP / np.where(pace > 0, pace, 1.0)
+    up, down = (
+        evaluate(values | {name: values[name] + sign * step * seed for name, seed in direction.items()})
+        for sign in (1, -1)
+    )
+    slopes = {}
+    with np.errstate(all="ignore"):
+        for name, middle in here.items():
+            above, below = up[name] - middle, middle - down[name]
+            change = np.where(np.isnan(above + below), np.fmax(above, below), (above + below) / 2)
+            slopes[name] = change / step
+    return slopes

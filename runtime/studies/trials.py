@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from symduct.runtime.description import Description
-from symduct.runtime.problem import Array, Batch, Options, Problem
+from symduct.runtime.problem import FAILED, SINGULAR, Array, Batch, Options, Problem
 from symduct.runtime.studies.batches import Columns, chosen
 
 Point = tuple[float, ...]
@@ -65,11 +66,35 @@ Search = Generator[Point, Trial, Trial | None]
 Measure = Callable[[Batch, Columns], tuple[Array, Array, Array]]
 
 
-class Outcome(NamedTuple):
-    """The trial that meets the conditions, or else all that were made."""
+class Miss(NamedTuple):
+    """What a search tried before it gave up: the range of each parameter, and how many runs had each status."""
 
-    met: Trial | None
-    tried: list[Trial]
+    least: Point
+    greatest: Point
+    statuses: Counter[int]
+    closest: Trial | None
+    failed: Trial | None
+
+    @staticmethod
+    def after(tried: Sequence[Trial]) -> Miss:
+        values = list(zip(*(trial.point for trial in tried), strict=True))
+        usable = [t for t in tried if t.status != FAILED and math.isfinite(sum(t.residuals))]
+        # Runs that reach the end come first, and each residual counts against the size that it had at first.
+        sizes = [size or 1.0 for size in usable[0].sizes] if usable else []
+        closest = min(
+            usable,
+            key=lambda t: (
+                t.status == SINGULAR,
+                sum(abs(r) / s for r, s in zip(t.residuals, sizes, strict=True)),
+            ),
+            default=None,
+        )
+        failed = next((trial for trial in tried if trial.status == FAILED), None)
+        statuses = Counter(trial.status for trial in tried)
+        return Miss(tuple(map(min, values)), tuple(map(max, values)), statuses, closest, failed)
+
+
+Outcome = Trial | Miss
 
 
 def starting_points(unknowns: Sequence[Unknown]) -> Iterator[Point]:
@@ -111,7 +136,8 @@ def _in_step(
     searches: Sequence[Search],
     measure: Measure,
 ) -> list[Outcome]:
-    outcomes = [Outcome(None, []) for _ in searches]
+    outcomes: dict[int, Outcome] = {}
+    tried: list[dict[Point, Trial]] = [{} for _ in searches]
     asked = {index: next(search) for index, search in enumerate(searches)}
     limited = options
     while asked:
@@ -126,10 +152,12 @@ def _in_step(
             columns = [column.tolist() for column in (batch.status, *measure(batch, values))]
         waiting, asked = asked, {}
         for index, trial in zip(waiting, map(Trial, waiting.values(), *columns), strict=True):
-            outcomes[index].tried.append(trial)
+            known = tried[index]
+            known[trial.point] = trial
             try:
-                asked[index] = searches[index].send(trial)
+                while (point := searches[index].send(trial)) in known:
+                    trial = known[point]
+                asked[index] = point
             except StopIteration as done:
-                if done.value is not None:
-                    outcomes[index] = Outcome(done.value, [])
-    return outcomes
+                outcomes[index] = done.value or Miss.after(list(known.values()))
+    return [outcomes[index] for index in range(len(searches))]

@@ -1,0 +1,77 @@
+"""What a found parameter must bring about: an equation on final values, or one of two words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symduct.runtime.problem import Array
+
+SINGULAR_AT_END, TRANSONIC = "singular", "transonic"
+# A number in SI, the name of a result or a parameter, or an operation followed by its arguments.
+Tree = float | str | tuple[Any, ...]
+
+# Each also takes complex numbers, since derivatives are taken by a complex step.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": lambda value: np.where(np.real(value) < 0, -value, value),
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+}
+_OPERATIONS = FUNCTIONS | {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_COMPLEX_STEP = 1e-60
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`residual` is the left side less the right, in `unit`."""
+
+    text: str
+    residual: Tree
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return self.text
+
+    @property
+    def names(self) -> set[str]:
+        return set(_names(self.residual))
+
+    def value(self, known: Mapping[str, Any]) -> Array:
+        return _evaluate(self.residual, known)
+
+    def size(self, known: Mapping[str, Any]) -> Array:
+        """That of the terms which cancel, by which a residual is called small."""
+        return sum(np.abs(_evaluate(term, known)) for term in _terms(self.residual))
+
+    def slope(self, known: Mapping[str, Any], slopes: Mapping[str, Any]) -> Array:
+        """The derivative of the residual, from those of the names in it."""
+        moved = {name: known[name] + 1j * _COMPLEX_STEP * slopes.get(name, 0.0) for name in self.names}
+        return np.imag(_evaluate(self.residual, moved)) / _COMPLEX_STEP
+
+
+Condition = Equation | str
+
+
+def _evaluate(tree: Tree, known: Mapping[str, Any]) -> Any:
+    if isinstance(tree, tuple):
+        return _OPERATIONS[tree[0]](*(_evaluate(argument, known) for argument in tree[1:]))
+    return known[tree] if isinstance(tree, str) else tree
+
+
+def _terms(tree: Tree) -> list[Tree]:
+    is_sum = isinstance(tree, tuple) and tree[0] in ("+", "-")
+    return [*_terms(tree[1]), *_terms(tree[2])] if is_sum and isinstance(tree, tuple) else [tree]
+
+
+def _names(tree: Tree) -> Iterator[str]:
+    if isinstance(tree, str):
+        yield tree
+    for argument in tree[1:] if isinstance(tree, tuple) else ():
+        yield from _names(argument)

@@ -1,0 +1,119 @@
+"""The way through a critical point, from the generated field and its generated Jacobian.
+
+In the solver's clock, z' = f(z) with z[0] the coordinate. Where the determinant and the regularity condition
+both vanish, f = 0, and the Jacobian has rank two. If its two eigenvalues differ in sign, the point is a saddle.
+The solution arrives along one eigenvector, which gives the slopes, and leaves along it with the clock reversed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symduct.runtime.layout import Layout
+from symduct.runtime.lumped import Resume
+from symduct.runtime.portable.start import begin
+from symduct.runtime.portable.system import System
+from symduct.runtime.problem import Array, Options
+
+# The way past the point is a straight line of this length, relative to the states. Its error is the square.
+_LEAP, _CORNER_LEAP = 1e-5, 1e-7
+_MOST_NEWTON_STEPS, _FAR = 12, 0.3
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The run up to `left` holds, and goes on from `onward`. It had missed the point at `place` by `distance`.
+
+    `slopes` are those of the states. There are none at a corner.
+    """
+
+    place: float
+    left: float
+    onward: Array
+    distance: float
+    slopes: Array | None = None
+
+
+class Field:
+    """One case's field, around the states `last` at which a run of it became singular."""
+
+    def __init__(
+        self, layout: Layout, kernel: dict[str, Any], parameters: Array, options: Options, last: Array
+    ) -> None:
+        self.system = system = System(layout, kernel, parameters, options)
+        origin = begin(system, layout.atol(options))[0]
+        system.edge[:] = 0.0
+        sizes = np.append(abs(last[0] - origin[0]), np.maximum(np.abs(last), np.abs(origin))[1:])
+        self.sizes = np.where(sizes > 0, sizes, 1.0)
+        # What kind of critical point `saddle` last found, if it was of another kind.
+        self.other = ""
+
+    def saddle(self, last: Array) -> Passage | None:
+        """The saddle that a run passed close to."""
+        try:
+            point, plane, matrix = self._critical_point(last)
+        except np.linalg.LinAlgError:
+            return None
+        rates, vectors = np.linalg.eig(matrix)
+        if np.iscomplexobj(rates) or not rates.min() < 0 < rates.max():
+            self.other = "spiral" if np.iscomplexobj(rates) else "node"
+            return None
+        way = plane @ vectors[:, rates.argmin()]
+        way *= np.sign(way[0]) * self.system.direction * self.sizes
+        distance = float(np.linalg.norm((last - point) / self.sizes))
+        # The run strays by distance^2 / length, and the line by length^2.
+        left = point[0] - max(_LEAP, distance ** (2 / 3)) * way[0]
+        return Passage(point[0], left, self.consistent(point + _LEAP * way), distance, way[1:] / way[0])
+
+    def corner(self, last: Array, furthest: float) -> Passage | None:
+        """Where the regularity condition jumps through zero, as at a sharp throat, or only just leaves it."""
+        across = self.heading(last)
+        for gap in np.geomspace(1e-14, furthest, 24):
+            onward = self.consistent(last + _CORNER_LEAP * across)
+            onward[0] += gap * self.sizes[0] * self.system.direction
+            if self._field(onward) @ (across / self.sizes) <= 0:
+                return Passage(onward[0], last[0], onward, gap)
+        return None
+
+    def heading(self, last: Array) -> Array:
+        """The way that the states ran into the singular set, at a fixed coordinate, and as long as they are large."""
+        rates = np.append(0.0, self._field(last)[1:])
+        return rates / np.linalg.norm(rates) * self.sizes
+
+    def consistent(self, states: Array) -> Array:
+        corrected = self.system.corrected(states)
+        return states if corrected is None else corrected
+
+    def resume(self, states: Array) -> Resume:
+        """With the clock running whichever way takes the coordinate towards its end."""
+        system, rates = self.system, self._field(states)
+        sides = np.nan_to_num(np.sign(system.roots(states, rates)[0]))
+        pace = max(np.abs(self._jacobian(states)).max(), np.abs(rates).max())
+        return Resume(states, sides, 0.01 / pace * system.sign * np.sign(rates[0]) * system.direction)
+
+    def _field(self, states: Array) -> Array:
+        return self.system.field(states) / self.sizes
+
+    def _jacobian(self, states: Array) -> Array:
+        return self.system.jacobian(states) * self.sizes / self.sizes[:, None]
+
+    def _critical_point(self, last: Array) -> tuple[Array, Array, Array]:
+        """Newton's method within the Jacobian's range, which leaves alone what the flow conserves.
+
+        Gives the point, a basis of that plane, and the Jacobian in it.
+        """
+        point = last
+        for _ in range(_MOST_NEWTON_STEPS):
+            jacobian = self._jacobian(point)
+            plane = np.linalg.svd(jacobian)[0][:, :2]
+            matrix = plane.T @ jacobian @ plane
+            step = plane @ np.linalg.solve(matrix, plane.T @ self._field(point))
+            point = point - step * self.sizes
+            if not np.linalg.norm((point - last) / self.sizes) < _FAR:
+                break
+            if np.linalg.norm(step) < 1e-11:
+                return point, plane, matrix
+        raise np.linalg.LinAlgError("There is no critical point nearby.")

@@ -1,0 +1,199 @@
+"""Finds parameters that meet equations on the final values, or one that puts the singular point at the end."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symduct.runtime.problem import FAILED, SINGULAR, Array, Batch, Options, Problem
+from symduct.runtime.studies.batches import Columns, chosen, count_cases, distinct, spread, spread_all
+from symduct.runtime.studies.bracketing import Goal, bracketed
+from symduct.runtime.studies.conditions import Condition, Equation
+from symduct.runtime.studies.finding import Finding, FoundTrace, row, shortfall
+from symduct.runtime.studies.newton import newton
+from symduct.runtime.studies.sensitivity import differences, tangents
+from symduct.runtime.studies.trials import Miss, Outcome, Search, Trial, Unknown, search_all
+
+# Carrying tangents changes the steps. So that such a run still meets a singular point that lies at the end,
+# it is made at this tolerance, with that point this share of the way before the end.
+_TANGENT_RTOL, _TANGENT_MARGIN = 1e-11, 1e-8
+
+
+@dataclasses.dataclass(frozen=True)
+class _Accuracy:
+    """A search aims for `tight` and settles for `loose`. `margin` is where it puts a singular point."""
+
+    tight: float
+    loose: float
+    margin: float
+
+    @staticmethod
+    def of(options: Options, margin: float = 1e-9) -> _Accuracy:
+        tight = min(max(options.rtol / 10, 1e-14), 1e-9)
+        return _Accuracy(tight, min(max(100 * options.rtol, 1e-6), 1e-2), margin)
+
+
+class Meeting(Finding):
+    """The conditions are all equations, or the one word "singular"."""
+
+    def __init__(self, problem: Problem, names: Sequence[str], conditions: Sequence[Condition]) -> None:
+        super().__init__(problem, names, conditions)
+        self.equations = [condition for condition in conditions if isinstance(condition, Equation)]
+        self._used = sorted({name for equation in self.equations for name in equation.names})
+        self._x = self.description.coordinate.name
+
+    def run(
+        self,
+        values: Mapping[str, ArrayLike],
+        options: Options,
+        *,
+        stop: ArrayLike | None = None,
+        seeds: Mapping[str, ArrayLike] | None = None,
+    ) -> Batch:
+        count = count_cases(values, stop, seeds)
+        accuracy, cases = _Accuracy.of(options), self.cases(values, count, *self._used, *seeds or ())
+        if seeds is not None:
+            options = dataclasses.replace(options, rtol=min(options.rtol, _TANGENT_RTOL))
+            accuracy = _Accuracy.of(options, _TANGENT_MARGIN)
+        first, kind = distinct(cases, count)
+        outcomes = self._search(chosen(cases, first), options, accuracy)
+        missed = np.array([isinstance(outcome, Miss) for outcome in outcomes], bool)[kind]
+        found = chosen(self._found(outcomes), kind)
+        solved = cases | {name: np.where(missed, cases[name], column) for name, column in found.items()}
+        moves = None if seeds is None else self._moves(solved, spread_all(seeds, count), options)
+        batch = self.problem.run(
+            solved, options, stop=None if stop is None else spread(stop, count), seeds=moves
+        )
+
+        def message(index: int) -> str:
+            outcome = outcomes[kind[index]]
+            if isinstance(outcome, Miss):
+                return self.account(outcome, row(cases, index), options)
+            return batch.message(index)
+
+        status = np.where(missed, FAILED, batch.status).astype(np.int8)
+        tangent = {} if moves is None else batch.tangent | {name: moves[name] for name in self.names}
+        return dataclasses.replace(
+            batch, status=status, final=batch.final | found, message=message, tangent=tangent
+        )
+
+    def trace(self, values: Mapping[str, float], options: Options) -> Any:
+        (outcome,) = self._search(self.cases(values, 1, *self._used), options, _Accuracy.of(options))
+        found = row(self._found([outcome]), 0)
+        if isinstance(outcome, Miss):
+            return FoundTrace(
+                self.problem.trace(values, options), found, self.account(outcome, values, options)
+            )
+        return FoundTrace(self.problem.trace({**values, **found}, options), found)
+
+    def _found(self, outcomes: Sequence[Outcome]) -> Columns:
+        nowhere = (math.nan,) * len(self.names)
+        points = np.array([nowhere if isinstance(outcome, Miss) else outcome.point for outcome in outcomes])
+        return dict(zip(self.names, points.reshape(-1, len(self.names)).T, strict=True))
+
+    def _search(self, cases: Columns, options: Options, accuracy: _Accuracy) -> list[Outcome]:
+        begin = partial(self._equations if self.equations else _singular_at_end, accuracy)
+        return search_all(self.problem, cases, self.names, options, begin, self._measure)
+
+    def _measure(self, batch: Batch, values: Columns) -> tuple[Array, Array, Array]:
+        if not self.equations:
+            return distance_to_end(batch, self._x)
+        known = values | batch.final
+        residuals = np.column_stack([equation.value(known) for equation in self.equations])
+        sizes = np.column_stack([equation.size(known) for equation in self.equations])
+        return shortfall(batch, self._x), residuals, sizes
+
+    def _equations(self, accuracy: _Accuracy, unknowns: list[Unknown]) -> Search:
+        """Runs that are singular before the end are a last resort, and only if the user has shown that they may be."""
+
+        def has_values(trial: Trial) -> bool:
+            return trial.status != FAILED and math.isfinite(sum(trial.residuals))
+
+        def gets_through(trial: Trial) -> bool:
+            return has_values(trial) and (trial.status != SINGULAR or trial.short <= 3 * accuracy.margin)
+
+        start = yield tuple(unknown.start for unknown in unknowns)
+        if self._x not in self._used:
+            met = yield from _among(gets_through, accuracy, unknowns)
+            if met is not None or start.status != SINGULAR:
+                return met
+        return (yield from _among(has_values, accuracy, unknowns))
+
+    def _moves(self, solved: Columns, seeds: Columns, options: Options) -> Columns:
+        """The seeds, with the found parameters moving so that the conditions stay met."""
+        others = {name: seed for name, seed in seeds.items() if name not in self.names}
+        count = count_cases(solved)
+        directions = [*(spread_all({name: 1.0}, count) for name in self.names), others]
+        with np.errstate(all="ignore"):
+            table = self._condition_slopes(solved, directions, options)
+            matrix, forcing = table[:, :, :-1], table[:, :, -1:]
+            is_regular = np.abs(np.linalg.det(matrix)) > 0
+            moves = np.full(forcing.shape, np.nan)
+            moves[is_regular] = -np.linalg.solve(matrix[is_regular], forcing[is_regular])
+        return others | dict(zip(self.names, moves[:, :, 0].T, strict=True))
+
+    def _condition_slopes(self, solved: Columns, directions: Sequence[Columns], options: Options) -> Array:
+        """By case, condition and direction."""
+        batch, slopes = tangents(self.problem, solved, options, directions)
+        known, columns = solved | batch.final, []
+        for k, direction in enumerate(directions):
+            moving = direction | {name: table[:, k] for name, table in slopes.items()}
+            columns.append([equation.slope(known, moving) for equation in self.equations or ()])
+        table = np.transpose(columns) if self.equations else np.empty((len(batch.status), 1, len(directions)))
+        # An equation that holds at every singular point, as M = 1 does, has only put that point at the end.
+        at_end = (batch.status == SINGULAR) & (shortfall(batch, self._x) < 10 * _TANGENT_MARGIN)
+        if self.equations:
+            change = np.abs(table[:, 0, 0] * solved[self.names[0]])
+            at_end &= (change < 1e-7 * self.equations[0].size(known)) & (len(self.names) == 1)
+        else:
+            at_end[:] = True
+        for k, direction in enumerate(directions if at_end.any() else ()):
+            here = {"end": batch.final[self._x] + batch.remaining}
+            end = differences(partial(self._end, options), solved, direction, here)["end"]
+            table[at_end, 0, k] = (end - slopes[self._x][:, k])[at_end]
+        return table
+
+    def _end(self, options: Options, values: Columns) -> Columns:
+        batch = self.problem.run(values, options)
+        return {"end": batch.final[self._x] + batch.remaining}
+
+
+def distance_to_end(batch: Batch, coordinate: str) -> tuple[Array, Array, Array]:
+    """As a residual, which has no value for a run that is not singular."""
+    distance = np.where(batch.status == SINGULAR, np.abs(batch.remaining), np.nan)[:, None]
+    return shortfall(batch, coordinate), distance, np.ones_like(distance)
+
+
+def _among(counts: Callable[[Trial], bool], accuracy: _Accuracy, unknowns: list[Unknown]) -> Search:
+    if len(unknowns) > 1:
+        return newton(unknowns, counts, accuracy.tight, accuracy.loose)
+    goal = Goal(
+        residual=lambda trial: trial.residuals[0] if counts(trial) else math.nan,
+        is_met=lambda trial: abs(trial.residuals[0]) <= accuracy.tight * trial.sizes[0],
+        is_near=lambda trial, typical: (
+            abs(trial.residuals[0]) <= accuracy.loose * max(trial.sizes[0], typical)
+        ),
+    )
+    return bracketed(unknowns[0], goal)
+
+
+def _singular_at_end(accuracy: _Accuracy, unknowns: list[Unknown]) -> Search:
+    """A run that gets through does not say by how much, so the answer is approached from the singular side."""
+
+    def residual(trial: Trial) -> float:
+        if trial.status == SINGULAR:
+            return accuracy.margin - trial.short
+        return math.nan if trial.status == FAILED else math.inf
+
+    goal = Goal(
+        residual=residual,
+        is_met=lambda trial: abs(residual(trial)) < accuracy.margin / 2,
+        is_near=lambda trial, _: trial.short <= accuracy.loose,
+    )
+    return bracketed(unknowns[0], goal)

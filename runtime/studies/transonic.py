@@ -1,0 +1,163 @@
+"""Finds the parameter with which a solution passes through its singular point, and follows it to the end."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symduct.runtime.description import Variable
+from symduct.runtime.diagnosis import load_module
+from symduct.runtime.errors import InputError
+from symduct.runtime.lumped import LumpedProblem, LumpedTrace
+from symduct.runtime.problem import COMPLETED, FAILED, SINGULAR, Array, Batch, Options, Problem
+from symduct.runtime.studies.batches import Columns, chosen, count_cases, distinct, spread, spread_all
+from symduct.runtime.studies.bracketing import Goal, bracketed
+from symduct.runtime.studies.conditions import Condition
+from symduct.runtime.studies.critical import Field
+from symduct.runtime.studies.finding import Finding, FoundTrace, row, with_outputs
+from symduct.runtime.studies.meeting import distance_to_end
+from symduct.runtime.studies.passage import PassageTrace, approach
+from symduct.runtime.studies.sensitivity import differences
+from symduct.runtime.studies.trials import Miss, Outcome, Search, Trial, Unknown, search_all
+
+# A run misses the saddle by the root of its error, so the tolerance is never looser than the first of these.
+_RTOL, _DIFFERENCE_RTOL = 1e-10, 1e-12
+# A trace rounds otherwise than a batch, so it may need the parameter moved by this much to be singular too.
+_SHIFTS = (0.0, *(sign * 10.0**power for power in range(-15, -7) for sign in (1, -1)))
+
+
+class Transonic(Finding):
+    """The value sought is the edge between the runs that become singular and those that do not."""
+
+    def __init__(self, problem: Problem, names: Sequence[str], conditions: Sequence[Condition]) -> None:
+        super().__init__(problem, names, conditions)
+        lumped, x = self._lumped, self.description.coordinate
+        if not isinstance(lumped, LumpedProblem):
+            raise InputError(f"transonic is for a single model, and {self.description.name} is a chain.")
+        if not lumped.layout.clocked:
+            raise InputError(f"{self.description.name} has no singular point for a solution to pass through.")
+        self._critical = f"{x.name}_critical"
+        while self._critical in self.description.units:
+            self._critical += "_"
+        critical = Variable(self._critical, x.unit, "where the critical point lies", varies=False)
+        self.description = with_outputs(self.description, critical)
+
+    def run(
+        self,
+        values: Mapping[str, ArrayLike],
+        options: Options,
+        *,
+        stop: ArrayLike | None = None,
+        seeds: Mapping[str, ArrayLike] | None = None,
+    ) -> Batch:
+        count = count_cases(values, stop, seeds)
+        cases, stops = self.cases(values, count, *seeds or ()), spread(stop, count)
+        if seeds is None:
+            return self._batch(cases, stops, options)
+        options = dataclasses.replace(options, rtol=min(options.rtol, _DIFFERENCE_RTOL))
+        batch = self._batch(cases, stops, options)
+        found = np.where(batch.status == FAILED, cases[self.names[0]], batch.final[self.names[0]])
+        others = {name: seed for name, seed in spread_all(seeds, count).items() if name not in self.names}
+        finals = partial(self._finals, stops, options)
+        batch.tangent = differences(finals, cases | {self.names[0]: found}, others, batch.final)
+        return batch
+
+    def trace(self, values: Mapping[str, float], options: Options) -> Any:
+        cases, options = self.cases(values, 1), _tightened(options)
+        return self._through(row(cases, 0), self._search(cases, options)[0], options)
+
+    @property
+    def _lumped(self) -> Any:
+        """A problem that may fall back to another back end holds the one in use."""
+        return getattr(self.problem, "problem", self.problem)
+
+    @cached_property
+    def _kernel(self) -> dict[str, Any]:
+        return load_module(self._lumped.program("numpy"))
+
+    def _finals(self, stops: Array, options: Options, cases: Columns) -> Columns:
+        batch = self._batch(cases, stops, options)
+        return {
+            name: np.where(batch.status == FAILED, np.nan, column) for name, column in batch.final.items()
+        }
+
+    def _batch(self, cases: Columns, stops: Array, options: Options) -> Batch:
+        options, count = _tightened(options), len(stops)
+        first, kind = distinct(cases, count)
+        outcomes = self._search(chosen(cases, first), options)
+        final = {variable.name: np.empty(count) for variable in self.description.outputs}
+        status, steps, outside = np.empty(count, np.int8), *np.empty((2, count), np.int64)
+        remaining, messages = np.zeros(count), []
+        groups = np.split(np.argsort(kind), np.cumsum(np.bincount(kind)))
+        for index, outcome, rows in zip(first, outcomes, groups, strict=False):
+            trace = self._through(row(cases, index), outcome, options)
+            taken = trace.steps
+            points = np.clip(np.nan_to_num(stops[rows], nan=taken[-1]), taken.min(), taken.max())
+            for name, column in trace.sample(points).items():
+                final[name][rows] = column
+            is_stopped = (points != taken[-1]) & (trace.status != FAILED)
+            status[rows], remaining[rows] = np.where(is_stopped, COMPLETED, trace.status), taken[-1] - points
+            steps[rows], outside[rows] = (
+                sum(len(run.steps) for run in getattr(trace, "runs", [trace])),
+                trace.outside,
+            )
+            messages.append(trace.message)
+        return Batch(status, final, remaining, steps, outside, lambda index: messages[kind[index]])
+
+    def _search(self, cases: Columns, options: Options) -> list[Outcome]:
+        x = self.description.coordinate.name
+        return search_all(self.problem, cases, self.names, options, _edge, lambda b, _: distance_to_end(b, x))
+
+    def _through(self, case: dict[str, float], outcome: Outcome, options: Options) -> FoundTrace:
+        name = self.names[0]
+        nothing = {name: math.nan, self._critical: math.nan}
+        if isinstance(outcome, Miss):
+            return FoundTrace(
+                self.problem.trace(case, options), nothing, self.account(outcome, case, options)
+            )
+        for shift in _SHIFTS:
+            value = outcome.point[0] * (1 + shift)
+            run: Any = self.problem.trace(case | {name: value}, options)
+            if run.status == SINGULAR:
+                break
+        with np.errstate(all="ignore"):
+            field = Field(run.problem.layout, self._kernel, run.parameters, options, run.states()[-1])
+            runs, passage = approach(run, field) if run.status == SINGULAR else ([], None)
+            if passage is None or (field.system.end - passage.onward[0]) * field.system.direction <= 0:
+                return FoundTrace(run, nothing, self._no_way(outcome, run, field))
+            onward = run.problem.resumed(run.parameters, options, field.resume(passage.onward))
+        trace: Any = PassageTrace(runs, passage, onward)
+        return FoundTrace(trace, {name: value, self._critical: float(passage.place)})
+
+    def _no_way(self, edge: Trial, run: LumpedTrace, field: Field) -> str:
+        if edge.short < 1e-6:
+            why = "That is the end of the coordinate, so there is no way on. Ask for 'singular', or extend the model."
+        elif field.other:
+            why = f"The critical point there is a {field.other} and no saddle, so it singles out no solution."
+        else:
+            why = "The regularity condition does not hold there. `symduct check` prints it."
+        return f"{self.not_found} Runs cease to be singular at {self.listed(edge.point)}. {run.message} {why}"
+
+
+def _tightened(options: Options) -> Options:
+    if options.steady:
+        raise InputError(
+            "A steady state has no critical point to pass, so steady does not go with transonic."
+        )
+    return dataclasses.replace(options, rtol=min(options.rtol, _RTOL))
+
+
+def _edge(unknowns: list[Unknown]) -> Search:
+    def residual(trial: Trial) -> float:
+        if trial.status == SINGULAR:
+            return -trial.residuals[0]
+        # A run that fails on its way may have got past the singular set first.
+        return math.nan if trial.status == FAILED and not trial.short < 1 - 1e-9 else math.inf
+
+    return bracketed(unknowns[0], Goal(residual, lambda _: False, lambda *_: True, by_halves=True))
