@@ -6,6 +6,7 @@ import dataclasses
 import pickle
 import time
 import warnings
+import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
@@ -49,7 +50,7 @@ def solved_remotely(
 
     # A worker runs a piece on each of its threads already.
     options = dataclasses.replace(task.options, threads=task.options.threads or 1)
-    packed = pickle.dumps(dataclasses.replace(task, options=options))
+    packed = zlib.compress(pickle.dumps(dataclasses.replace(task, options=options)))
     waiting: deque[Any] = deque()
     try:
         threads = _threads(client)
@@ -84,14 +85,14 @@ def _threads(client: Any) -> int:
 
 
 def _awaited(client: Any, future: Any) -> Piece:
-    from distributed import wait
-
-    while True:
-        try:
-            wait(future, timeout=_POLL_SECONDS)
-            return future.result()
-        except TimeoutError:
+    """A time limit on `result` would also cover the transfer, which a slow network might never finish."""
+    checked = time.monotonic()
+    while not future.done():
+        time.sleep(0.01)
+        if time.monotonic() - checked > _POLL_SECONDS:
             _threads(client)
+            checked = time.monotonic()
+    return future.result()
 
 
 def _solve(version: str, packed: bytes, start: int, varied: Mapping[str, Array]) -> Piece:
@@ -103,4 +104,4 @@ def _solve(version: str, packed: bytes, start: int, varied: Mapping[str, Array])
 @lru_cache(maxsize=4)
 def _unpacked(packed: bytes) -> Task:
     """The problem arrives as source, and is compiled here, once, for this machine's CPU."""
-    return pickle.loads(packed)
+    return pickle.loads(zlib.decompress(packed))

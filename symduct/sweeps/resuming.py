@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from symduct.files.atomic import PathLike
+from symduct.files.writing import write_text
 from symduct.runtime.errors import InputError
 from symduct.runtime.problem import FAILED
 from symduct.sweeps.plan import Plan
@@ -30,11 +31,10 @@ def folder_for(out: PathLike) -> Path:
 
 @contextmanager
 def kept(plan: Plan, folder: Path, restart: bool, resumable: bool) -> Iterator[Store]:
-    """The results so far. The folder goes when the block succeeds, or if it holds nothing to resume."""
+    """The results so far. The folder goes with the block, unless it holds something to resume."""
     if folder.exists() and not (folder.is_dir() and all(_is_ours(path) for path in folder.iterdir())):
         raise InputError(f"The sweep needs the name {folder} for its unfinished work, but it is taken.")
     folder.mkdir(exist_ok=True)
-    spent = False
     with open(folder / RESULTS, "ab+") as file:
         _lock(file, folder)
         try:
@@ -43,10 +43,14 @@ def kept(plan: Plan, folder: Path, restart: bool, resumable: bool) -> Iterator[S
             else:
                 store = _resumed(plan, folder, file)
             yield store
-            spent = True
         finally:
-            if spent or not (folder / STATE).exists() or not os.fstat(file.fileno()).st_size:
+            if not (folder / STATE).exists() or not os.fstat(file.fileno()).st_size:
                 _remove(folder, file)
+
+
+def finish(folder: Path) -> None:
+    """The table is in place, so whatever happens next there is nothing to resume."""
+    (folder / STATE).unlink(missing_ok=True)
 
 
 def _is_ours(path: Path) -> bool:
@@ -78,8 +82,6 @@ def _remove(folder: Path, file: BinaryIO) -> None:
 
 
 def _begun(plan: Plan, folder: Path, file: BinaryIO, resumable: bool) -> Store:
-    from symduct.files.writing import write_text
-
     (folder / STATE).unlink(missing_ok=True)
     file.truncate(0)
     if resumable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -52,7 +53,7 @@ def stream(
     `cases` is a table's path or its columns, and `values` hold for every case. Settings are `Solver.sweep`'s.
     """
     if out is not None:
-        output.require_out(out, cases if isinstance(cases, PathLike) else None)
+        output.require_out(out, cases if isinstance(cases, str | os.PathLike) else None)
     built = build_model(model, backend, as_printed, start)
     made = make_cases(built.solver.description, vary, cases, samples, sampler, seed)
     plan = make_plan(built, made, values, find, such_that, settings)
@@ -89,6 +90,7 @@ def swept(
         if out is not None:
             with progress(f"Writing {out}", count) as advance:
                 output.write_out(plan, store, folder / resuming.TABLE, out, advance)
+        resuming.finish(folder)
         yield summary, store
 
 
