@@ -61,6 +61,6 @@ def _operand(node: Node, written: dict[Node, Any]) -> str:
     """The argument that can leave the operation's domain, as the model wrote it."""
     if node.op in _HARMLESS or not node.args:
         return ""
-    expression = written.get(node.args[-1 if node.op == "div" else 0])
+    expression = written.get(node.args[0 if node.op in ("pow", "atan2") else -1])
     words = text(expression) if isinstance(expression, sp.Expr) else ""
     return words if len(words) <= _LONGEST else words[: _LONGEST - 3] + "..."

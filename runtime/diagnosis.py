@@ -16,8 +16,15 @@ _DOMAINS = {
     "sqrt": "the square root of {} is not real",
     "pow": "the fractional power of {} is not a real number",
     "log": "the logarithm of {} is not a real number",
+    "log1p": "the logarithm of 1 + ({}) is not a real number",
     "div": "there is a division by {}",
+    "tgamma": "the gamma function has a pole at {}",
+    "polygamma": "the polygamma function has a pole at {}",
+    "scaled_besseli": "the Bessel function I of {} is not a real number",
+    "scaled_besselk": "the Bessel function K of {} is not a real number",
 }
+_BY_LAST_ARGUMENT = ("div", "polygamma", "scaled_besseli", "scaled_besselk")
+_ADVICE = "Change the inputs, or guard the term with Piecewise, Max or Abs."
 
 
 def load_module(source: str) -> dict[str, Any]:
@@ -78,7 +85,7 @@ def _failure(
     for point in _onward(states, rates) if reason == reasons.UNDEFINED else [states]:
         cause = _cause(module, module["values"](parameters, point), with_outputs=reason == reasons.NO_OUTPUT)
         if cause and reason != reasons.STALLED:
-            return f"{cause}. Change the inputs, or guard the term with Piecewise, Max or Abs."
+            return cause
     if reason == reasons.INCONSISTENT:
         return (
             f"no solution of {constraints} was found. Give a guess nearer to one, and check that one exists."
@@ -119,11 +126,25 @@ def _cause(module: dict[str, Any], values: list[Any], with_outputs: bool) -> str
 
 
 def _fault(op: str, operand: str, args: list[Any], value: float) -> str:
+    if op.startswith("root_"):
+        return (
+            f"the equation of implicit has no root between {args[0]:.4g} and {args[1]:.4g}. "
+            "Its sides must have values at both ends, and cross between them. Change the inputs or the bracket."
+        )
+    if op.startswith("integral_"):
+        return (
+            "an integral has no value that can be trusted. It diverges, or its integrand is not real or "
+            "too rough. Change the inputs, or split it into smooth parts."
+        )
+    return f"{_outside_domain(op, operand, args, value)}. {_ADVICE}"
+
+
+def _outside_domain(op: str, operand: str, args: list[Any], value: float) -> str:
     if not args:
         return "no branch of a Piecewise applies, or a number is not real"
-    argument = args[-1 if op == "div" else 0]
+    argument = args[-1 if op in _BY_LAST_ARGUMENT else 0]
     named = f"{operand} = {argument:.4g}" if operand else f"{argument:.4g}"
-    if np.isinf(value) and argument != 0 and op not in ("atanh", "log1p"):
+    if np.isinf(value) and argument != 0 and op not in ("atanh", "log1p", "polygamma"):
         return "a value overflows" + f", at {named}" * bool(operand)
     if op == "pow" and argument == 0:
         op = "div"

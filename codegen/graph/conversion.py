@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -13,7 +13,9 @@ from sympy.core.function import AppliedUndef
 from symduct.codegen.graph import special
 from symduct.codegen.graph.branches import Branches
 from symduct.codegen.graph.derivatives import SLOPES
-from symduct.codegen.graph.nodes import VARYING, Graph, Node
+from symduct.codegen.graph.nodes import VARYING, Graph, Node, ancestors
+from symduct.codegen.graph.procedures import Procedure
+from symduct.codegen.graph.removable import Removable
 from symduct.models.language.errors import ModelError
 
 _RECIPROCALS = {
@@ -23,6 +25,15 @@ _RECIPROCALS = {
     sp.coth: "tanh",
     sp.sech: "cosh",
     sp.csch: "sinh",
+}
+_LIMITED = {"sqrt", "pow", "log", "log1p", "asin", "acos", "acosh", "atanh", "scaled_besselk"}
+_OF_RECIPROCAL = {
+    sp.acot: "atan",
+    sp.asec: "acos",
+    sp.acsc: "asin",
+    sp.acoth: "atanh",
+    sp.asech: "acosh",
+    sp.acsch: "asinh",
 }
 
 
@@ -42,9 +53,12 @@ class Converter:
     ) -> None:
         self.graph = graph
         self.known: dict[sp.Basic, Node] = dict(bound)
+        self.given = set(bound)
         self.definitions = {} if definitions is None else definitions
         self.branches = branches or Branches(graph)
         self.notes = notes or {}
+        self.mended = Removable(graph)
+        self._can_fail: dict[Node, bool] = {}
 
     def __call__(self, expression: Any) -> Node:
         expression = sp.sympify(expression, strict=True)
@@ -55,10 +69,19 @@ class Converter:
                 self.known[expression] = self._convert(expression)
         return self.known[expression]
 
+    def can_fail(self, node: Node) -> bool:
+        """Whether the node is computed through a function that has a limited domain."""
+        for each in ancestors([node], self._can_fail):
+            if each not in self._can_fail:
+                own = each.op in _LIMITED or isinstance(each.op, Procedure)
+                self._can_fail[each] = own or any(self._can_fail[arg] for arg in each.args)
+        return self._can_fail[node]
+
     @staticmethod
-    def apart() -> Converter:
-        """A converter on a graph of its own, for the body of a loop."""
-        return Converter(Graph(), {})
+    def apart(given: Iterable[sp.Basic]) -> Converter:
+        """A converter on a graph of its own, for the body of a loop. Each given expression is an input."""
+        graph = Graph()
+        return Converter(graph, {part: graph.input("given") for part in given})
 
     def _define(self, symbol: sp.Symbol) -> None:
         """Deepest first and without recursion, since definitions may nest thousands deep."""
@@ -103,7 +126,7 @@ def _product(convert: Converter, expression: sp.Expr) -> Node:
     above, below, growth = [], [], {}
     for factor in sp.Mul.make_args(expression):
         base, power = factor.as_base_exp()
-        if isinstance(base, special.BESSELS) and power.is_Integer:
+        if isinstance(base, special.BESSELS) and power.is_Integer and base not in convert.given:
             scaled, exponent = special.bessel_parts(convert, base)
             (above if power > 0 else below).append(scaled ** abs(int(power)))
             growth[exponent] = growth.get(exponent, 0) + int(power)
@@ -123,6 +146,22 @@ def _product(convert: Converter, expression: sp.Expr) -> Node:
     return part(above, False) / part(below, False) * part(above, True) / part(below, True)
 
 
+def _at_zero_of_logarithm(convert: Converter, product: sp.Mul, value: Node) -> Node:
+    """x log(x) is zero at x = 0, where its slope is infinite like that of a square root."""
+    graph, powers = convert.graph, dict(factor.as_base_exp() for factor in product.args)
+    for call, times in powers.items():
+        if (
+            isinstance(call, sp.log)
+            and times.is_positive
+            and (n := powers.get(call.args[0], sp.S.Zero)).is_Number
+            and n > 0
+        ):
+            x = convert(call.args[0])
+            rest = convert(sp.Mul(*(b**p for b, p in powers.items() if b not in (call, call.args[0]))))
+            value = graph.select(graph.compare("eq", x, 0.0), rest * (x * x if n > 1 else -(x**0.5)), value)
+    return value
+
+
 def _logarithm(convert: Converter, expression: sp.log) -> Node:
     argument = expression.args[0]
     if argument.is_Add and argument.args[0] == 1:
@@ -131,11 +170,28 @@ def _logarithm(convert: Converter, expression: sp.log) -> Node:
 
 
 def _piecewise(convert: Converter, expression: sp.Piecewise) -> Node:
-    """Where no condition holds the value is NaN, so that a run stops there."""
-    value = convert.graph.node(math.nan)
+    """Where no condition holds, or one cannot be judged, the value is NaN, so that a run stops there."""
+    graph = convert.graph
+    value = graph.node(math.nan)
     for branch, condition in reversed(expression.args):
-        value = convert.graph.select(convert(condition), convert(branch), value)
+        value = graph.select(convert(condition), convert(branch), value)
+        for judged, operand in _judged(convert, condition):
+            value = graph.select(judged, value, graph.call("sign", operand))  # NaN, with no slope
     return value
+
+
+def _judged(convert: Converter, condition: sp.Basic) -> list[tuple[Node, Node]]:
+    """For each operand that can leave its domain: whether it has a value or is not needed, and the operand."""
+    graph = convert.graph
+    if isinstance(condition, sp.core.relational.Relational):
+        operands = [convert(side) for side in condition.args if isinstance(side, sp.Expr)]
+        return [(graph.compare("eq", node, node), node) for node in operands if convert.can_fail(node)]
+    parts = [(part, _judged(convert, part)) for part in condition.args]
+    settled = graph.false
+    for part, tests in parts if isinstance(condition, sp.And | sp.Or) else ():
+        decides = convert(part) if isinstance(condition, sp.Or) else graph.opposite(convert(part))
+        settled = graph.either(settled, reduce(graph.both, (judged for judged, _ in tests), decides))
+    return [(graph.either(settled, judged), operand) for _, tests in parts for judged, operand in tests]
 
 
 def _inequality(convert: Converter, relation: Any) -> Node:
@@ -172,8 +228,8 @@ def _reciprocal(convert: Converter, expression: sp.Expr) -> Node:
 
 
 RULES: dict[type, Callable[[Converter, Any], Node]] = {
-    sp.Add: _sum,
-    sp.Mul: _product,
+    sp.Add: lambda c, e: c.mended(_sum(c, e)),
+    sp.Mul: lambda c, e: _at_zero_of_logarithm(c, e, c.mended(_product(c, e))),
     sp.Pow: lambda c, e: c(e.base) ** c(e.exp),
     sp.log: _logarithm,
     sp.Piecewise: _piecewise,
@@ -203,5 +259,7 @@ RULES: dict[type, Callable[[Converter, Any], Node]] = {
     sp.logic.boolalg.BooleanFunction: lambda c, e: c(e.to_nnf(simplify=False)),
     sp.logic.boolalg.BooleanAtom: lambda c, e: c.graph.true if e else c.graph.false,
     **dict.fromkeys(_RECIPROCALS, _reciprocal),
+    **dict.fromkeys(_OF_RECIPROCAL, lambda c, e: c.graph.call(_OF_RECIPROCAL[type(e)], 1 / c(e.args[0]))),
+    sp.sinc: lambda c, e: c.mended(c.graph.call("sin", c(e.args[0])) / c(e.args[0])),
     **special.RULES,
 }

@@ -67,11 +67,9 @@ def _clamp(convert: Converter, call: Clamp) -> Node:
 
 def _procedure(convert: Converter, binder: Binder) -> Node:
     """What does not hold the bound variables is computed once, outside the loop."""
-    inner = convert.apart()
     variables = binder.bound_symbols
-    inner.known |= {symbol: inner.graph.input(symbol.name) for symbol in variables}
     outside = list(dict.fromkeys(_invariants(binder.args[0], set(variables))))
-    inner.known |= {part: inner.graph.input("given") for part in outside}
+    inner = convert.apart([*variables, *outside])
     op = Procedure(
         "root" if isinstance(binder, Implicit) else "integral",
         inner(binder.args[0]),
@@ -84,7 +82,9 @@ def _procedure(convert: Converter, binder: Binder) -> Node:
 def _invariants(body: sp.Basic, bound: set[sp.Symbol]) -> list[sp.Basic]:
     """The largest parts that hold no bound variable, other than plain numbers."""
     if isinstance(body, sp.Expr) and body.free_symbols.isdisjoint(bound):
-        return [] if body.is_number else [body]
+        # A product takes its powers apart, and asks for their bases.
+        whole = body.base if body.is_Pow and body.exp.is_Number else body
+        return [] if whole.is_number else [whole]
     within = bound.union(body.bound_symbols) if isinstance(body, Binder) else bound
     return [part for argument in body.args for part in _invariants(argument, within)]
 

@@ -10,6 +10,8 @@ from sympy.core.function import AppliedUndef
 
 from symduct.models.analyses.findings import Finding
 from symduct.models.analyses.flat import definition_order
+from symduct.models.analyses.integrals import without_integrals
+from symduct.models.analyses.integrands import written_out
 from symduct.models.analyses.reduction import StructureError, reduce
 from symduct.models.analyses.vocabulary import FUNCTIONS
 from symduct.models.language.errors import ModelError
@@ -56,6 +58,7 @@ def declaration_findings(model: Model) -> list[Finding]:
         circle = error.args[1][::-1]
         message = f"These definitions form a circle: {' -> '.join(circle)}. Make one of them an unknown."
         return [*findings, Finding("error", "circle", circle[0], message)]
+    findings = findings or list(_hard_integrals(model))
     return list(dict.fromkeys([*findings, *_not_constant(model, order)]))
 
 
@@ -107,6 +110,15 @@ def _not_numeric(where: str, expression: sp.Expr) -> Iterator[Finding]:
         name = str(call) if call.is_Atom else call.func.__name__
         message = f"{name} in the term {_term_with(expression, call)} has no real numeric form."
         yield Finding("error", "function", where, message)
+
+
+def _hard_integrals(model: Model) -> Iterator[Finding]:
+    """Those that reach across a space are the method of lines' to judge."""
+    for where, expression in _expressions(model) if model.space_axis is None else ():
+        try:
+            without_integrals(written_out(model, expression))
+        except ModelError as error:
+            yield Finding("error", "function", where, str(error))
 
 
 def _not_constant(model: Model, order: list[str]) -> Iterator[Finding]:
