@@ -67,7 +67,7 @@ def _ranges(model: Model, start: Point) -> Iterator[Finding]:
             yield Finding(
                 "warning", "range", limit.label, f"The range is empty: it runs from {low:.6g} to {high:.6g}."
             )
-        elif value < low or value > high:
+        elif (value < low or value > high) and start.of(sp.Piecewise((1, limit.when), (0, True))) == 1:
             side = f"below {low:.6g}" if value < low else f"above {high:.6g}"
             outcome = (
                 "so a run fails" if limit.label in model.requirements else "outside the range of validity"

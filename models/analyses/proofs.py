@@ -71,10 +71,7 @@ def _is_sum_of_equations(algebra: Algebra, root: sp.Symbol) -> bool:
     """The quick way for a balance, which never opens the derivatives that cancel."""
     try:
         combined = _combined(algebra, root)
-        return (
-            combined is not None
-            and not algebra.expanded(_tidied(algebra, combined), limit=_MOST_TERMS).numerator
-        )
+        return combined is not None and not algebra.expanded(_tidied(algebra, combined)).numerator
     except TooLarge:
         return False
 

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from symduct.audit.outcomes import Outcome, outcome, shifts
-from symduct.models.analyses.check import check
+from symduct.models.analyses.claims import claim_findings, judge_claims
 from symduct.models.analyses.differences import Change, differences
 from symduct.models.analyses.findings import Finding
+from symduct.models.analyses.further import further_findings
 from symduct.models.analyses.report import Report
+from symduct.models.analyses.structure import structure_findings
+from symduct.models.analyses.units import unit_findings
+from symduct.models.language.chain import Chain
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
 from symduct.models.language.records import Erratum
@@ -36,7 +40,7 @@ def corrections(model: Model, report: Report, run: Outcome, backend: str = "auto
             found.append(Correction(erratum, [], [], f"The printed form cannot be built. {error}"))
             continue
         changes = differences(model, printed)
-        findings = new_findings(report, check(printed)) if changes else []
+        findings = _new_findings(model, printed, report) if changes else []
         if all(change.kind.startswith("claim") for change in changes):
             effect = "None: the equations and defaults are the same."
         else:
@@ -47,10 +51,28 @@ def corrections(model: Model, report: Report, run: Outcome, backend: str = "auto
     return found
 
 
-def new_findings(corrected: Report, printed: Report) -> list[Finding]:
+def _new_findings(corrected: Model, printed: Model, report: Report) -> list[Finding]:
     """What only the printed form has. A parameter that it does not need is no evidence against it."""
-    fresh = [f for f in printed.findings if f not in corrected.findings]
+    parts = [("", printed)]
+    if isinstance(printed, Chain) and isinstance(corrected, Chain):
+        before = corrected.parts()
+        changed = {n: p for n, p in printed.parts().items() if n not in before or vars(p) != vars(before[n])}
+        parts = [(f"{label}." * (label in printed.elements), part) for label, part in changed.items()]
+    found = [replace(f, where=prefix + f.where) for prefix, part in parts for f in _findings(part)]
+    known = {(f.kind, f.where, f.severity if f.kind == "claim" else f.message) for f in report.findings}
+    fresh = [
+        f for f in found if (f.kind, f.where, f.severity if f.kind == "claim" else f.message) not in known
+    ]
     return [f for f in fresh if f.severity != "info" and f.kind != "unused"]
+
+
+def _findings(model: Model) -> list[Finding]:
+    """Those of `check`, without the cost of its groups, singular set and residual terms."""
+    structural = structure_findings(model)
+    if any(finding.severity == "error" for finding in structural):
+        return [*structural, *unit_findings(model)]
+    claims = claim_findings(judge_claims(model, residuals=False))
+    return [*structural, *unit_findings(model), *claims, *further_findings(model)]
 
 
 def _effect(corrected: Outcome, printed: Outcome, findings: list[Finding]) -> str:

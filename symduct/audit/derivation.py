@@ -7,13 +7,12 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symduct.audit.document import Block, Heading, Inline, Paragraph, Statement, Table
-from symduct.audit.formulas import Typesetter, name, number
+from symduct.audit.formulas import Typesetter, name, number, quantity, unit
 from symduct.models.analyses.reduction import reduce
 from symduct.models.analyses.scaling import Scaled, nondimensionalize
 from symduct.models.analyses.singularities import singular_set
 from symduct.models.analyses.structure import structure_findings
 from symduct.models.analyses.units import dimensions
-from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
 from symduct.models.language.records import Parameter
@@ -32,8 +31,8 @@ def symbols(model: Model, level: int) -> Iterator[Block]:
     """Every name with its unit, and the formula of each definition."""
     typeset, units = Typesetter(model), dimensions(model)
 
-    def unit(word: str) -> str:
-        return str(units.get(word, "")) or "-"
+    def unit_of(word: str) -> str:
+        return unit(units.get(word, "")) or "-"
 
     yield Heading("Symbols and units", level)
     rows: list[list[Inline]] = []
@@ -42,7 +41,7 @@ def symbols(model: Model, level: int) -> Iterator[Block]:
         rows.append(
             [
                 name(axis.name),
-                unit(axis.name),
+                unit_of(axis.name),
                 [typeset(axis.start), " to ", typeset(axis.end), cells],
                 axis.doc,
             ]
@@ -50,7 +49,7 @@ def symbols(model: Model, level: int) -> Iterator[Block]:
     for u in model.unknowns.values():
         start: list[Inline] = [part for value in u.initial for part in (", ", typeset(value))][1:]
         guess: Inline = "" if u.guess is None else ["about ", typeset(u.guess)]
-        rows.append([name(u.name), unit(u.name), ["starts at ", start] if start else guess, u.doc])
+        rows.append([name(u.name), unit_of(u.name), ["starts at ", start] if start else guess, u.doc])
     if rows:
         yield Table(["Variable", "Unit", "Values", "Meaning"], [0.14, 0.13, 0.33, 0.4], rows)
     if model.parameters:
@@ -61,7 +60,7 @@ def symbols(model: Model, level: int) -> Iterator[Block]:
     if model.definitions:
         yield Heading("Definitions", level)
         rows = [
-            [typeset(d.symbol, d.expression), unit(n), _sentence(d.doc, d.source)]
+            [typeset(d.symbol, d.expression), unit_of(n), _sentence(d.doc, d.source)]
             for n, d in model.definitions.items()
         ]
         yield Table(["Definition", "Unit", "Meaning and source"], [0.6, 0.13, 0.27], rows)
@@ -92,12 +91,12 @@ def _sentence(doc: str, source: str) -> str:
 
 def _default(parameter: Parameter) -> list[Inline]:
     """In the unit that it was declared in."""
-    unit = parameter.unit
-    low, high = (None if side is None else f"{unit.from_si(side):.6g}" for side in parameter.bounds)
+    declared = parameter.unit
+    low, high = (None if side is None else f"{declared.from_si(side):.6g}" for side in parameter.bounds)
     bounds = (
         f"{low} to {high}" if low and high else f"{low} or more" if low else f"up to {high}" if high else ""
     )
-    return [unit.text or "-", number(unit.from_si(parameter.value)), bounds]
+    return [unit(declared.text) or "-", number(declared.from_si(parameter.value)), bounds]
 
 
 def _limits(model: Model, typeset: Typesetter, level: int) -> Iterator[Block]:
@@ -107,8 +106,8 @@ def _limits(model: Model, typeset: Typesetter, level: int) -> Iterator[Block]:
         rows = [
             [
                 _sentence(r.label, r.source),
-                typeset(r.expression),
-                *("" if side.is_infinite else text(side) for side in (r.low, r.high)),
+                [typeset(r.expression), [] if r.when is sp.true else [" where ", typeset(r.when)]],
+                *("" if side.is_infinite else typeset(side) for side in (r.low, r.high)),
                 consequence,
             ]
             for r, consequence in limits
@@ -128,9 +127,7 @@ def _scaling(model: Model, scaled: Scaled) -> Iterator[Block]:
         yield Paragraph("The model is dimensionless as it stands, and its parameters are its groups.")
         return
     yield Paragraph("From here on, each symbol stands for the quantity of that name divided by its scale.")
-    rows = [
-        [name(n), typeset(s), [number(scaled.values[n]), f" {units.get(n, '')}"]] for n, s in scales.items()
-    ]
+    rows = [[name(n), typeset(s), quantity(scaled.values[n], units.get(n, ""))] for n, s in scales.items()]
     if rows:
         yield Table(["Quantity", "Scale", "By default"], [0.2, 0.39, 0.4], rows).side_by_side(2)
     rows = [[name(n), typeset(group), number(scaled.values[n])] for n, group in scaled.groups.items()]

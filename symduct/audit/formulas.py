@@ -28,6 +28,18 @@ def number(value: float) -> Math:
     return Math((rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits.replace("inf", r"\infty"),))
 
 
+def unit(written: object) -> str:
+    """kg/m^3 becomes kg/m³."""
+    raised = re.sub(
+        r"\^(\d)(?![\d.])", lambda match: "⁰¹²³⁴⁵⁶⁷⁸⁹"[int(match[1])], str(written).replace("**", "^")
+    )
+    return raised.replace("*", "·")
+
+
+def quantity(value: float, written: object) -> Inline:
+    return [number(value), f" {unit(written)}".rstrip()]
+
+
 class Typesetter:
     """`hidden` are intermediate results, to be written out where they are short and named where not."""
 
@@ -85,7 +97,10 @@ class Typesetter:
         return pieces
 
     def _latex(self, term: sp.Expr) -> str:
-        """A name of several letters is set apart from the factors beside it."""
+        """A derivative follows its coefficient, and a name of several letters is set apart from its neighbours."""
+        rates = [part for part in term.args if part.is_Derivative] if term.is_Mul else []
+        if len(rates) == 1 and sp.denom(term) != 1:
+            return rf"{self._latex(term / rates[0])}\,{self._latex(rates[0])}"
         return _BESIDE_A_WORD.sub(r"\g<0>\\,", latex(_rounded(self._narrowed(term)), self.model))
 
     def _written_out(self, expression: sp.Expr) -> sp.Expr:
@@ -97,10 +112,10 @@ class Typesetter:
 
     def _narrowed(self, term: sp.Expr) -> sp.Expr:
         while _width(term) > _WIDEST_TERM:
-            bound = {v for part in term.atoms(sp.Integral, sp.Subs) for v in part.variables}
+            bound = {v for part in sp.preorder_traversal(term) for v in getattr(part, "bound_symbols", ())}
             sums = [s for s in sorted(term.atoms(sp.Add), key=sp.default_sort_key) if not s.has(*bound)]
             widest = max(sums, key=_width, default=None)
-            if widest is None or _width(widest) < _WORTH_A_NAME or term.has(sp.Lambda):
+            if widest is None or _width(widest) < _WORTH_A_NAME:
                 break
             term = term.xreplace({widest: self._named(widest)})
         return term
@@ -117,7 +132,7 @@ class Typesetter:
 
 def _folded(expression: sp.Expr, model: Model) -> sp.Expr:
     """SymPy applies the product rule as soon as a derivative is written. This undoes it, as papers print it."""
-    terms = set(sp.Add.make_args(expression))
+    terms = set(expression.args if expression.is_Add else ())
     for term in sorted(terms, key=sp.default_sort_key) if 1 < len(terms) < 40 else ():
         for rate in (part for part in sp.Mul.make_args(term) if part.is_Derivative and term in terms):
             variable = rate.variables[0]
@@ -127,7 +142,7 @@ def _folded(expression: sp.Expr, model: Model) -> sp.Expr:
             parts = {outside * part for part in sp.Add.make_args(flux.diff(variable))}
             if len(parts) > 1 and parts <= terms and variable in model.coordinates:
                 terms = terms - parts | {outside * sp.Derivative(flux, variable)}
-    return sp.Add(*terms)
+    return sp.Add(*terms) if expression.is_Add else expression
 
 
 def _joined(term: str, before: list[str]) -> str:

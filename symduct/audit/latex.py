@@ -43,6 +43,8 @@ def _character(character: str) -> str:
     letter, *accents = unicodedata.normalize("NFD", character)
     if character in _KNOWN or (letter.isascii() and len(accents) == 1 and character < "\u0100"):
         return character
+    if unicodedata.name(character, "").startswith("SUPERSCRIPT") and character.isdigit():
+        return rf"\textsuperscript{{{unicodedata.digit(character)}}}"
     greek = latex_text(character)
     return (
         rf"\ensuremath{greek}"

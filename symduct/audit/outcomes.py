@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from symduct.models.analyses.deadline import within
 from symduct.models.language.errors import ModelError
@@ -12,7 +13,8 @@ from symduct.models.language.model import Model
 from symduct.results import Solution
 from symduct.solver import build
 
-SECONDS = 20.0
+SECONDS = 30.0
+_QUICK_SECONDS = 5.0
 _MOST_STEPS = 100_000
 _HEADLINES = 4
 # Two runs at the default tolerance may differ by this much, relative to a result's largest value.
@@ -63,15 +65,17 @@ class Shift:
 
 def outcome(model: Model, backend: str = "auto", values: Mapping[str, str] | None = None) -> Outcome:
     """The run with the defaults, and with those of the `values` that the model has a parameter for."""
-    try:
-        solver = build(model, backend)
-    except ModelError as error:
-        return Outcome("cannot run", " ".join(str(error).split()))
-    given = {name: value for name, value in (values or {}).items() if name in solver.description.defaults}
-    solution = within(SECONDS, lambda: solver.solve(given, max_steps=_MOST_STEPS))
-    if solution is None:
-        return Outcome("cannot run", f"The run had not ended after {SECONDS:g} s.")
-    return Outcome(solution.status, solution.message, solution)
+    # For one short run, NumPy is done before a compiler would be.
+    quick = [("numpy", _QUICK_SECONDS)] if backend == "auto" and model.space_axis is None else []
+    for name, seconds in (*quick, (backend, SECONDS)):
+        try:
+            solver = build(model, name)
+        except ModelError as error:
+            return Outcome("cannot run", " ".join(str(error).split()))
+        given = {key: value for key, value in (values or {}).items() if key in solver.description.defaults}
+        if (solution := within(seconds, partial(solver.solve, given, max_steps=_MOST_STEPS))) is not None:
+            return Outcome(solution.status, solution.message, solution)
+    return Outcome("cannot run", f"The run had not ended after {SECONDS:g} s.")
 
 
 def shifts(before: Outcome, after: Outcome) -> list[Shift]:

@@ -12,7 +12,7 @@ import sympy as sp
 from symduct.audit import derivation
 from symduct.audit.corrections import Correction, corrections
 from symduct.audit.document import Badge, Block, Document, Heading, Inline, Paragraph, Plot, Statement, Table
-from symduct.audit.formulas import Typesetter, name, number
+from symduct.audit.formulas import Typesetter, name, quantity
 from symduct.audit.outcomes import Outcome, outcome
 from symduct.models.analyses.check import check
 from symduct.models.analyses.differences import Change
@@ -76,9 +76,7 @@ def _summary(audit: Audit) -> Iterator[Block]:
         rows.append(["Claims", [[Badge(f"{n} {word}", _TONES[word]), " "] for word, n in verdicts]])
     if report.singularities:
         rows.append(["Singular where", "; ".join(report.singularities)])
-    values = [
-        ["; ", name(n), " = ", number(run.final[n]), f" {run.unit(n)}".rstrip()] for n in run.headline()
-    ]
+    values = [["; ", name(n), " = ", quantity(run.final[n], run.unit(n))] for n in run.headline()]
     rows.append(["Default run", [run.status, values]])
     if audit.corrections:
         judged = sum(correction.erratum.judgement for correction in audit.corrections)
@@ -156,7 +154,9 @@ def _brief(finding: Finding) -> str:
 def _corrections(audit: Audit) -> Iterator[Block]:
     if audit.corrections:
         yield Heading("Corrections to the source")
-        yield Paragraph("Each correction is undone alone, and the model is then checked and run again.")
+        yield Paragraph(
+            "Each correction is undone alone, and the model is then checked, and run with its defaults."
+        )
     for correction in audit.corrections:
         erratum, typeset = correction.erratum, Typesetter(audit.model)
         basis = (
@@ -206,9 +206,7 @@ def _result(run: Outcome) -> Iterator[Block]:
     outputs = [v for v in run.solution.description.outputs if math.isfinite(run.solution.final[v.name])]
     shown = [v for v in outputs if v.role != "definition" or run.solution.description.fields]
     shown += [v for v in outputs if v not in shown and v.doc and "." not in v.name]
-    cells: list[list[Inline]] = [
-        [name(v.name), [number(run.solution.final[v.name]), f" {v.unit}"]] for v in shown
-    ]
+    cells: list[list[Inline]] = [[name(v.name), quantity(run.solution.final[v.name], v.unit)] for v in shown]
     if cells:
         yield Table(["Result", "Final value"], [0.43, 0.56], cells).side_by_side(3)
 

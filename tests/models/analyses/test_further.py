@@ -1,7 +1,9 @@
+from functools import partial
+
 import pytest
 import sympy as sp
 
-from symduct import Chain, Model, check, load
+from symduct import Chain, Model, check, closures, load
 from symduct.models.analyses.further import further_findings
 
 
@@ -91,3 +93,11 @@ def test_a_chain_has_unused_parameters_of_its_own():
     chain.parameter("spare", 1)
     chain.element("pipe", load("fanno"))
     assert [f.where for f in check(chain).findings if f.kind == "unused"] == ["spare"]
+
+
+def test_a_correlation_has_no_range_where_its_branch_is_not_taken():
+    def friction(a, x, y, switch):
+        return sp.Piecewise((64 / y, y < switch), (closures.blasius(y), True))
+
+    assert found("range", partial(friction, switch=2300)) == []
+    assert len(found("range", partial(friction, switch=0.5))) == 1
