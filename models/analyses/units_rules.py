@@ -184,6 +184,7 @@ class UnitRules:
     def _implicit(self, root: Implicit) -> Vector | None:
         """The root has the unit of its bracket or, if that is bare numbers, one that fits its equation."""
         residual, unknown, *ends = root.args
+        unit: Vector | None
         if all(is_bare(end) for end in ends):
             terms = sp.Add.make_args(residual)
             inferred = balancing(terms, lambda term, unit: self._trial(term, unknown, unit)[0])
