@@ -65,6 +65,7 @@ def _examine(model: Model) -> Report:
     # Imported here so that a plain run, which needs only `require_sound`, does not pay for them.
     from symduct.models.analyses.claims import claim_findings, judge_claims
     from symduct.models.analyses.further import further_findings
+    from symduct.models.analyses.regularity import regularity_findings
     from symduct.models.analyses.singularities import singularities
 
     structural, units = structure_findings(model), unit_findings(model)
@@ -73,6 +74,7 @@ def _examine(model: Model) -> Report:
     judgements = judge_claims(model)
     groups, unscalable = _groups(model)
     findings = [*structural, *units, *claim_findings(judgements), *further_findings(model), *unscalable]
+    findings += regularity_findings(model)
     return Report(model.name, findings, [s.text for s in singularities(model)], judgements, groups)
 
 

@@ -53,7 +53,7 @@ def determinant(flat: Flat, matrix: Sequence[Sequence[sp.Expr]]) -> Determinant 
     if entries is None:
         return None
     generators: dict[sp.Expr, sp.Symbol] = {}
-    rational = [_rational(entry, generators) for entry in entries]
+    rational = [as_rational(entry, generators) for entry in entries]
     fractions = field(list(generators.values()) or "_", sp.QQ)[0]
     values = [fractions.from_expr(entry) for entry in rational]
     if sum(len(value.numer) + len(value.denom) for value in values) > 2 * _MOST_TERMS:
@@ -85,14 +85,14 @@ def expanded(flat: Flat, expressions: Sequence[sp.Expr]) -> list[sp.Expr] | None
     return [expression.xreplace(written) for expression in expressions]
 
 
-def _rational(expression: sp.Expr, generators: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+def as_rational(expression: sp.Expr, generators: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
     """The expression as a rational function, with a new symbol for each part that is not one."""
     if expression.is_Number:
         return sp.Rational(str(expression))
     if expression.is_Add or expression.is_Mul:
-        return expression.func(*(_rational(part, generators) for part in expression.args))
+        return expression.func(*(as_rational(part, generators) for part in expression.args))
     if expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= 6:
-        return _rational(expression.base, generators) ** expression.exp
+        return as_rational(expression.base, generators) ** expression.exp
     return generators.setdefault(expression, sp.Symbol(f"g{len(generators)}"))
 
 

@@ -59,12 +59,12 @@ def is_varying(flat: Flat, block: Block) -> bool:
 def describe(reduced: Reduced, factor: sp.Expr, equations: tuple[str, ...]) -> Singularity:
     """`factor = 0`, through a definition that takes one plain value there if the model has one."""
     lhs, rhs = (
-        (factor, sp.S.Zero) if factor.is_Symbol else _by_definition(reduced, factor) or _balanced(factor)
+        (factor, sp.S.Zero) if factor.is_Symbol else _by_definition(reduced, factor) or balanced(factor)
     )
     return Singularity(sp.Eq(lhs, rhs, evaluate=False), f"{text(lhs)} = {text(rhs)}", equations, factor)
 
 
-def _balanced(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+def balanced(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     below = sp.Add(*(-term for term in sp.Add.make_args(factor) if term.could_extract_minus_sign()))
     return (below, factor + below) if (factor + below).is_number else (factor + below, below)
 

@@ -20,7 +20,7 @@ from symduct.runtime.problem import Array, Options
 
 # The way past the point is a straight line of this length, relative to the states. Its error is the square.
 _LEAP, _CORNER_LEAP = 1e-5, 1e-7
-_MOST_NEWTON_STEPS, _FAR = 12, 0.3
+_MOST_NEWTON_STEPS, _FAR, _DEGENERATE = 12, 0.3, 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class Field:
         except np.linalg.LinAlgError:
             return None
         rates, vectors = np.linalg.eig(matrix)
+        if np.abs(rates).max() < _DEGENERATE * np.abs(matrix).max():
+            return None
         if np.iscomplexobj(rates) or not rates.min() < 0 < rates.max():
             self.other = "spiral" if np.iscomplexobj(rates) else "node"
             return None
@@ -80,7 +82,8 @@ class Field:
 
     def heading(self, last: Array) -> Array:
         """The way that the states ran into the singular set, at a fixed coordinate, and as long as they are large."""
-        rates = np.append(0.0, self._field(last)[1:])
+        before = np.append(last[0] - 1e-10 * self.sizes[0] * self.system.direction, last[1:])
+        rates = np.append(0.0, self._field(before)[1:])
         return rates / np.linalg.norm(rates) * self.sizes
 
     def consistent(self, states: Array) -> Array:

@@ -87,7 +87,8 @@ class PassageTrace:
             slopes = np.where(np.abs(slopes) > 1e-13 * np.abs(slopes).max(), slopes, 0.0)
             listed = (f"d{n}/d{self.layout.states[0]} = {s:.6g}" for n, s in zip(names, slopes, strict=False))
             how = f"with {', '.join(listed)} in SI"
-        text = f"Passed the critical point at {place(self.layout.description.coordinate, self.passage.place)}, {how}. {self.onward.message}"
+        where = place(self.layout.description.coordinate, self.passage.place)
+        text = f"Passed the critical point at {where}, {how}. {self.onward.message}"
         return text + " No smooth solution goes on to the end." * (self.onward.status == SINGULAR)
 
     @property
