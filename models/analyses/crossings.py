@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -13,6 +13,7 @@ from symduct.models.analyses.precise import Number, Values
 
 _FACTORS = (1.01, 1.1, 1.3, 2, 4, 10, 100, 1e4, 1e7, 1e12)
 _STRETCHES = 24
+_SECANTS = 14
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,20 @@ class Crossing:
     above: Point
 
     def narrowed(self, halvings: int) -> Crossing:
-        below, above = self.below, self.above
-        for _ in range(halvings):
-            middle = below.with_inputs({self.moved: (below[self.moved] + above[self.moved]) / 2})
-            below, above = (middle, above) if middle[self.gap] < 0 else (below, middle)
-        return Crossing(self.gap, self.moved, below, above)
+        """As after so many bisections. Secants get there in a few steps where the gap is smooth."""
+        width = abs(self.above[self.moved] - self.below[self.moved]) / 2**halvings
+        found, last = self, [self.below, self.above]
+        for step in range(_SECANTS + halvings):
+            low, high = sorted((found.below[self.moved], found.above[self.moved]))
+            if high - low <= width:
+                break
+            (x0, f0), (x1, f1) = ((point[self.moved], point[self.gap]) for point in last)
+            x = x1 - f1 * (x1 - x0) / (f1 - f0) if step < _SECANTS and f1 != f0 else low - 1
+            # A step of at least half the width closes the bracket from its far side.
+            x = min(max(x, low + width / 2), high - width / 2) if low <= x <= high else (low + high) / 2
+            last = [last[1], found.below.with_inputs({self.moved: x})]
+            found = replace(found, **{"below" if last[1][self.gap] < 0 else "above": last[1]})  # type: ignore[arg-type]
+        return found
 
     def widened(self) -> Crossing:
         """Three times as wide, so that neither point lies on the switch itself."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -20,13 +22,15 @@ def within(seconds: float, work: Callable[[], T]) -> T | None:
 
     thread, done, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
 
+    clock = _own_clock()
+    end = clock() + seconds
+
     def watch() -> None:
-        wait = seconds
-        while not done.wait(wait):
+        left = seconds
+        while not done.wait(max(left, _REPEAT)):
             with lock:
-                if not done.is_set():
+                if not done.is_set() and (left := end - clock()) <= 0:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
-            wait = _REPEAT
 
     result = None
     try:
@@ -39,3 +43,10 @@ def within(seconds: float, work: Callable[[], T]) -> T | None:
     except Expired:
         done.set()
     return result
+
+
+def _own_clock() -> Callable[[], float]:
+    """Processor time, so that a busy machine changes no verdict: this thread's, where others can read it."""
+    if hasattr(time, "pthread_getcpuclockid"):
+        return partial(time.clock_gettime, time.pthread_getcpuclockid(threading.get_ident()))
+    return time.process_time

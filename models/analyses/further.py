@@ -46,7 +46,13 @@ def further_findings(model: Model) -> list[Finding]:
 def _by_values(model: Model) -> Iterator[Finding]:
     jets = Jets(model)
     arithmetic = jets.arithmetic(_DIGITS)
-    start = Point(jets, arithmetic, Draw(0, 0, defaults=True, start=True))
+    # Between a chain's elements, an end state such as `pipe.p` is a parameter whose default means nothing.
+    unknown = {
+        p.symbol: arithmetic.mp.nan
+        for name, p in model.parameters.items()
+        if "." in name and not model.unknowns
+    }
+    start = Point(jets, arithmetic, Draw(0, 0, defaults=True, start=True), unknown)
     near = [
         Point(jets, arithmetic, Draw(seed, spread, defaults=True)) for seed, spread in enumerate((0, 0.3, 2))
     ]

@@ -86,7 +86,9 @@ class Sameness:
             return found
 
         def merit(choice: tuple[sp.Expr, dict[int, int]]) -> tuple[int, int]:
-            return len(choice[1]), sum(old[i].has(sp.Derivative) for i in choice[1])
+            # Some factor makes any one term agree with any other, which shows nothing unless it is a rate.
+            rates = sum(old[i].has(sp.Derivative) for i in choice[1])
+            return len(choice[1]) * (len(choice[1]) > 1 or rates > 0 or choice[0] == 1), rates
 
         return max(((factor, pairs(factor)) for factor in factors), key=merit)
 

@@ -110,10 +110,18 @@ class Switches:
 
 def _closed_in(found: Crossing) -> tuple[Crossing, Crossing] | None:
     """None if the sign changed through a pole or a jump, and not through zero."""
-    close = found.narrowed(_HALVINGS)
-    closer = close.narrowed(_HALVINGS)
+    span = found.above[found.moved] - found.below[found.moved]
+    root = found.narrowed(2 * _HALVINGS + 2).below
+    close, closer = (
+        Crossing(
+            found.gap,
+            found.moved,
+            *(root.with_inputs({found.moved: root[found.moved] + k * step}) for k in (-1, 1)),
+        )
+        for step in (span / 2**_HALVINGS, span / 4**_HALVINGS)
+    )
     before, after = (abs(c.above[c.gap] - c.below[c.gap]) for c in (close, closer))
-    return (close.widened(), closer.widened()) if after < before / 100 else None
+    return (close, closer) if after < before / 100 else None
 
 
 def _amount(below: Number, above: Number) -> str:

@@ -25,8 +25,13 @@ class Badge:
     tone: str = "plain"
 
 
+@dataclass(frozen=True)
+class NewLine:
+    """What follows begins a line."""
+
+
 # A text is always shown as it is, and never read as markup.
-Inline = str | Math | Badge | list[Any]
+Inline = str | Math | Badge | NewLine | list[Any]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symduct.audit.document import Inline, Math
+from symduct.audit.document import Inline, Math, NewLine
 from symduct.models.language.display import latex, latex_name
 from symduct.models.language.model import Model
 
@@ -75,7 +75,11 @@ class Typesetter:
     def _explained(self, formula: Math) -> Inline:
         content: list[Inline] = [formula]
         while self._waiting:
-            content += [" where " if len(content) == 1 else " and ", self._equality(self._waiting.pop(0))]
+            content += [
+                NewLine(),
+                "where " if len(content) == 1 else "and ",
+                self._equality(self._waiting.pop(0)),
+            ]
         return content
 
     def _equality(self, sides: tuple[sp.Expr, ...]) -> Math:

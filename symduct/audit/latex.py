@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from symduct.audit.document import Badge, Document, Inline, Math
+from symduct.audit.document import Badge, Document, Inline, Math, NewLine
 from symduct.audit.templating import filled
 from symduct.models.language.display import latex_text
 
@@ -31,6 +31,8 @@ def as_latex(document: Document, picture: str) -> str:
 def _inline(content: Inline) -> str:
     if isinstance(content, Math):
         return "".join(rf"\piece{{{piece}}}" for piece in content.pieces)
+    if isinstance(content, NewLine):
+        return r"\newline "
     if isinstance(content, Badge):
         return rf"\badge{{{content.tone}}}{{{_inline(content.word)}}}"
     if isinstance(content, str):

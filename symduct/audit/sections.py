@@ -15,6 +15,7 @@ from symduct.audit.document import Badge, Block, Document, Heading, Inline, Para
 from symduct.audit.formulas import Typesetter, name, quantity
 from symduct.audit.outcomes import Outcome, outcome
 from symduct.models.analyses.check import check
+from symduct.models.analyses.claims import Judgement
 from symduct.models.analyses.differences import Change
 from symduct.models.analyses.findings import Finding
 from symduct.models.analyses.report import Report
@@ -73,7 +74,7 @@ def _summary(audit: Audit) -> Iterator[Block]:
     ]
     if report.claims:
         verdicts = Counter(report.claims.values()).items()
-        rows.append(["Claims", [[Badge(f"{n} {word}", _TONES[word]), " "] for word, n in verdicts]])
+        rows.append(["Claims", [[Badge(f"{word}: {n}", _TONES[word]), " "] for word, n in verdicts]])
     if report.singularities:
         rows.append(["Singular where", "; ".join(report.singularities)])
     values = [["; ", name(n), " = ", quantity(run.final[n], run.unit(n))] for n in run.headline()]
@@ -117,32 +118,42 @@ def _equations(model: Model) -> Iterator[Block]:
 
 def _claims(model: Model, report: Report) -> Iterator[Block]:
     parts = {"": model} | (
-        {f"{n}.": e.model for n, e in model.elements.items()} if isinstance(model, Chain) else {}
+        {n: e.model for n, e in model.elements.items()} if isinstance(model, Chain) else {}
     )
-    if any(part.claims for part in parts.values()):
-        yield Heading("Claims")
-    for prefix, part in parts.items():
-        typeset = Typesetter(part)
+    owners: dict[tuple[str, sp.Eq, str | None], list[str]] = {}
+    for element, part in parts.items():
         for label, claim in part.claims.items():
-            formula = [typeset(claim.lhs, claim.rhs)]
-            formula += [
-                [", " if k else " when ", typeset(*pair)] for k, pair in enumerate(claim.when.items())
-            ]
-            judgement = report.judgements.get(prefix + label)
-            remarks: list[Inline] = [
-                judgement.evidence if judgement else "The model has errors to mend first."
-            ]
-            if judgement and judgement.residual is not None:
-                remarks.insert(0, ["The left side less the right is ", typeset(judgement.residual)])
-            verdict = _badge(judgement.verdict if judgement else "undecided")
-            yield Statement([prefix + label, " ", verdict], formula, claim.source, remarks)
+            verdict = report.claims.get(f"{element}.{label}" if element else label)
+            owners.setdefault((label, claim.equality, verdict), []).append(element)
+    if owners:
+        yield Heading("Claims")
+    for (label, _, verdict), elements in owners.items():
+        first = elements[0]
+        title = f"{', '.join(elements)}: {label}" if first else label
+        judgement = report.judgements.get(f"{first}.{label}" if first else label)
+        yield _claim([title, " ", _badge(verdict or "undecided")], parts[first], label, judgement)
+
+
+def _claim(title: Inline, model: Model, label: str, judgement: Judgement | None) -> Statement:
+    typeset, claim = Typesetter(model), model.claims[label]
+    formula = [typeset(claim.lhs, claim.rhs)]
+    formula += [[", " if k else " when ", typeset(*pair)] for k, pair in enumerate(claim.when.items())]
+    remarks: list[Inline] = [judgement.evidence if judgement else "The model has errors to mend first."]
+    if judgement and judgement.residual is not None:
+        remarks.insert(0, ["The left side less the right is ", typeset(judgement.residual)])
+    return Statement(title, formula, claim.source, remarks)
 
 
 def _findings(findings: list[Finding]) -> Iterator[Block]:
     yield Heading("Findings")
-    rows: list[list[Inline]] = [[_badge(f.severity), f.kind, f.where, _brief(f)] for f in findings]
+    places: dict[tuple[str, str, str], list[str]] = {}
+    for finding in findings:
+        places.setdefault((finding.severity, finding.kind, _brief(finding)), []).append(finding.where)
+    rows: list[list[Inline]] = [
+        [_badge(s), kind, "; ".join(where), words] for (s, kind, words), where in places.items()
+    ]
     if rows:
-        yield Table(["Severity", "Kind", "Where", "Finding"], [0.12, 0.1, 0.22, 0.56], rows)
+        yield Table(["Severity", "Kind", "Where", "Finding"], [0.11, 0.1, 0.25, 0.54], rows)
     else:
         yield Paragraph("None.")
 

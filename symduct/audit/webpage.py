@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
-from symduct.audit.document import Badge, Document, Inline, Math
+from symduct.audit.document import Badge, Document, Inline, Math, NewLine
 from symduct.audit.templating import filled
 from symduct.plots.figures import as_svg
 
@@ -29,6 +29,8 @@ def as_html(document: Document) -> str:
 def _inline(content: Inline) -> Markup:
     if isinstance(content, Math):
         return Markup("<wbr>").join(map(_mathml, content.pieces))
+    if isinstance(content, NewLine):
+        return Markup("<br>")
     if isinstance(content, Badge):
         return Markup('<span class="badge {}">{}</span>').format(content.tone, content.word)
     return escape(content) if isinstance(content, str) else Markup().join(map(_inline, content))

@@ -88,11 +88,12 @@ def test_unused_parameters_and_ranges_reach_the_report():
     assert f"starts at {100 / (1.4 * 296.8 * 400) ** 0.5:.6g}: above 0.1" in warnings["slow"].message
 
 
-def test_a_chain_has_unused_parameters_of_its_own():
+def test_a_chain_has_unused_parameters_but_no_end_states_to_judge_ranges_by():
     chain = Chain("line")
     chain.parameter("spare", 1)
-    chain.element("pipe", load("fanno"))
-    assert [f.where for f in check(chain).findings if f.kind == "unused"] == ["spare"]
+    pipe = chain.element("pipe", load("fanno"))
+    chain.validity("long", pipe["x"], low=1)
+    assert [f.where for f in check(chain).findings if f.severity == "warning"] == ["spare"]
 
 
 def test_a_correlation_has_no_range_where_its_branch_is_not_taken():
