@@ -84,7 +84,8 @@ def _settle(system: System) -> tuple[int, Array]:
 
 def _relax(system: System, z: Array, shift: float) -> bool:
     """An implicit Euler step, in which the rates are taken where the constraints hold."""
-    y, origin, factors = z[1:], z[1:].copy(), []
+    y, origin = z[1:], z[1:].copy()
+    factors: list[Array] = []
 
     def consistent(at: Array) -> Array:
         corrected = system.corrected(np.append(z[0], at))

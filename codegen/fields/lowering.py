@@ -12,6 +12,7 @@ from symduct.codegen.fields.stencil import Stencil
 from symduct.codegen.graph.derivatives import gradients
 from symduct.codegen.graph.nodes import VARYING, Node, ancestors
 from symduct.codegen.graph.routine import Routine, hoisted
+from symduct.codegen.landmarks import landmarks
 from symduct.models.analyses.fluxes import FieldSystem
 from symduct.models.analyses.fluxes_walls import ends
 
@@ -176,7 +177,10 @@ class _Equations:
             "last_wall_slopes": ("Its rows at the end.", self._band(self.slopes[2])),
             "lumped_slopes": ("Its rows for the scalar unknowns.", corner),
             "coupled_slopes": ("The slopes of what the equations integrate or sample.", self._probe_slopes()),
-            "switches": ("The branches that the coordinate alone decides.", _rows(self._switches())),
+            "switches": (
+                "What changes at a jump or a narrow pulse along the coordinate.",
+                _rows(self._switches()),
+            ),
         }
 
     def _slopes(self, rows: Sequence[Node]) -> list[dict[Any, Node]]:
@@ -212,8 +216,9 @@ class _Equations:
     def _switches(self) -> list[Node]:
         sites, graph = self.sites, self.sites.graph
         others: set[Node] = set()
-        found = []
-        for node in ancestors([*self.whole, *self.walls[0], *self.walls[1], *sites.lumped, *self.coupled]):
+        rates = [*self.whole, *self.walls[0], *self.walls[1], *sites.lumped, *self.coupled]
+        found = [graph.call("sign", sites.time - mark) for mark in landmarks(rates, sites.time)]
+        for node in ancestors(rates):
             if node.level != VARYING or node is sites.time:
                 continue
             if node.op == "input" or not others.isdisjoint(node.args):

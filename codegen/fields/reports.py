@@ -125,7 +125,10 @@ class Reports:
         gaps = [limit.expression - limit.low] * (limit.low != -sp.oo)
         gaps += [limit.high - limit.expression] * (limit.high != sp.oo)
         counted = [sp.Piecewise((gap, limit.when), (1, True)) for gap in gaps]
-        return sp.Min(*(self._least(self.jets.convert(gap)) for gap in counted), sp.oo, evaluate=False)
+        margin = sp.Min(*(self._least(self.jets.convert(gap)) for gap in counted), sp.oo, evaluate=False)
+        # A field that rests on a limit, as at a concentration of zero, strays over it by the tolerance.
+        value = self.jets.convert(limit.expression)
+        return margin - 1e-7 * self._least(-sp.Abs(value)) if self.jets.varies(value) else margin
 
     def _inflows(self) -> list[tuple[int, str, sp.Expr]]:
         """A carried field must not enter where nothing says what enters."""

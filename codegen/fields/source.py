@@ -17,6 +17,7 @@ from symduct.codegen.graph.nodes import ancestors
 from symduct.codegen.targets.c.printer import CPrinter
 from symduct.codegen.targets.names import Identifiers, as_identifier
 from symduct.codegen.targets.numpy.printer import NumPyPrinter
+from symduct.codegen.targets.printer import Printer
 from symduct.codegen.targets.templates import render
 from symduct.models.analyses.fluxes import field_system
 from symduct.models.language.model import Model
@@ -72,7 +73,7 @@ def _loops(lowered: FieldProgram, target: str, readable: bool) -> str:
     )
 
 
-def _printed(lowered: FieldProgram, loop: Loop, printer: CPrinter | NumPyPrinter) -> dict[str, Any]:
+def _printed(lowered: FieldProgram, loop: Loop, printer: Printer) -> dict[str, Any]:
     """Each entry of the table that a loop uses is read into a variable first."""
     routine, names = loop.routine, Identifiers(_LOOP_NAMES)
     used = sorted(

@@ -143,6 +143,10 @@ def _require_supported(
             message = f"Derivatives in {jets.space.name} above the {limit} need an algebraic field between."
             raise Unsolvable("unsupported", name, message)
         for probe in ordered(jets.deep_needs(residual) & jets.probes.keys()):
+            if len(jets.probes[probe].where) == 1 and jets.order(jets.probes[probe].body) > 1:
+                raise Unsolvable(
+                    "unsupported", name, "A point value in an equation may not hold a second derivative."
+                )
             if jets.deep_needs(probe) & rates:
                 message = (
                     f"An integral or a point value in an equation may not hold a rate along {jets.axis.name}."

@@ -186,6 +186,12 @@ def _walls(
         axis = side == 0 and form.shape != 0 and at_defaults(jets, ends(jets)[0]) == 0
         if i in given:
             walls.append(Wall("condition", given[i], conditions[given[i]]))
+            rates = {b.state.rate for b in fields if b is not balance} - {b.state.value for b in fields}
+            if jets.needs(walls[-1].residual) & rates:
+                message = (
+                    f"It determines {balance.state.name} at the wall, so it may hold no other field's rate."
+                )
+                raise Unsolvable("unsupported", given[i], message)
             if axis and i in diffused and form.shape.is_number and not _is_singular(jets, form.source):
                 _require_symmetry(jets, walls[-1], balance.state)
         elif i in diffused and not axis:

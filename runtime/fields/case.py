@@ -54,6 +54,11 @@ class Case:
                 self._kept.pop()
             self._kept += [memory.copy()] if keep else []
             self.final = dict(zip(self._layout.outputs, engine.scalars().tolist(), strict=False))
+            unreal = [name for name, value in self.final.items() if np.isnan(value)]
+            if unreal and self.status == COMPLETED:
+                advice = "Check its formula, and that any position in it lies within the space."
+                self.status = FAILED
+                self.message = f"Failed at {self._when(memory)}: {unreal[0]} has no real value. {advice}"
             self.grid: Array | None = engine.profiles()[0].copy() if keep else None
         noted = memory[self._layout.flags][np.equal(self._layout.watch, codes.NOTED)]
         self.outside = sum({1 << min(int(k), LAST_RANGE_BIT) for k in np.flatnonzero(noted)})

@@ -17,6 +17,8 @@ from symduct.runtime.fields.system import System
 from symduct.runtime.steady import damped_newton
 
 LOOKS = 4
+# The size of a group that starts from zero and has no scale, until it has one of its own.
+NOTHING = 1e-9
 TINY, EPSILON = np.finfo(float).tiny, np.finfo(float).eps
 
 
@@ -30,10 +32,11 @@ class March:
             self.memory, [PEAKS, PEAKS + layout.groups, layout.flags.start, layout.flags.stop]
         )[1:]
         self.kinds, self.stages = np.array(layout.watch), np.zeros((len(NODE), self.y.size))
-        # A value at a wall follows from its neighbours, so its error is not measured.
+        # Values at walls and probes follow from the rest, so their errors are not measured.
         self.measured = np.ones(self.y.size)
         self.system.as_fields(self.measured)[:, [0, -1]] = self.system.as_fields(self.system.mass)[:, [0, -1]]
         self.counts = np.add.reduceat(self.measured, self.system.starts)
+        self.measured[self.y.size - layout.coupled :] = 0
 
     def begin(self, parameters: Any, settings: Any) -> int:
         """`settings` are rtol, the longest step, and each group's atol, which is negative for the default."""
@@ -44,7 +47,9 @@ class March:
         self.span = 1.0 if np.isinf(end) else end - start
         if not (np.isfinite(start) and end >= start and 0 < last - first < np.inf):
             return codes.EMPTY
-        return self._settle() if self._is_defined(self.y) else codes.UNDEFINED
+        code = self._settle() if self._is_defined(self.y) else codes.UNDEFINED
+        self.peaks[self.peaks == 0] = NOTHING
+        return code
 
     def advance(self, stop: float, steps: int) -> int:
         """Takes at most `steps` steps towards `stop`."""
@@ -187,8 +192,8 @@ class March:
         errors = (
             self._squares(stages[-1] * self.measured, units + 100 * self._noise(held=False)) / self.counts
         )
-        # What has only ever been zero has no size to hold an error against.
-        counted = (self.peaks > 0) | (h > 1e-9 * self.span)
+        # With no size to hold an error against, a short step is let through.
+        counted = (self.peaks != NOTHING) | (h > 1e-9 * self.span)
         return np.sqrt(errors.max(where=counted, initial=0)) if np.isfinite(sizes).all() else np.nan
 
     def _accept(self, arrival: float) -> int:

@@ -182,6 +182,21 @@ class System:
             here[:, 1:] += ahead[:, :-1]
             self.rows[row], self.corner[row] = here.ravel(), weighted[3 * layout.fields :].sum(axis=1)
             self.corner[row, row] -= 1
+        self._linearise_places(places)
+
+    def _linearise_places(self, here: Any) -> None:
+        """A place or a limit may move with the border or the coordinate. That slope is taken by differences."""
+        layout, first = self.layout, 2 + self.layout.fields
+        for column, k in enumerate([*range(first, first + layout.border), 0]):
+            kept = self.z[k]
+            nudge = 1e-8 * (kept or 1.0)
+            self.z[k] += nudge
+            there = self.apply("coupled_places", np.empty(here.size)).reshape(-1, 2)
+            self.z[k] = kept
+            for p in np.flatnonzero((here != there).any(axis=1)):
+                body = self.apply("coupled", np.empty((layout.coupled, self.n)), 0, self.n)[p]
+                change = self._weights(layout.kinds[p], *there[p]) - self._weights(layout.kinds[p], *here[p])
+                self.corner[layout.lumped + p, column] += np.nan_to_num(_weighted(body, change) / nudge)
 
 
 def _finite(slopes: Any) -> Any:

@@ -2,6 +2,8 @@
 #include "field_state.h"
 
 enum { LOOKS = 4 };
+/* The size of a group that starts from zero and has no scale, until it has one of its own. */
+static const double NOTHING = 1e-9;
 
 static int crosses(int kind, double before, double now) {
     if (kind >= REQUIRED) return kind == REQUIRED && now < 0;
@@ -19,8 +21,10 @@ APART int any_crossing(field_run *r, double t, const double *y) {
 static void take_note(field_run *r) {
     for (int k = 0; k < WATCHED; k++) {
         const double now = r->seen[OUTPUTS + k];
-        if (WATCH[k] != NOTED) r->memory[FLAGS + k] = crosses(WATCH[k], r->memory[LAST + k], now);
-        else if (now < 0) r->memory[FLAGS + k] = 1;
+        if (WATCH[k] != NOTED)
+            r->memory[FLAGS + k] = crosses(WATCH[k], r->memory[LAST + k], now);
+        else if (now < 0)
+            r->memory[FLAGS + k] = 1;
         r->memory[LAST + k] = now;
     }
 }
@@ -51,16 +55,18 @@ int field_begin(field_run *r, const double *parameters, const double *settings) 
     r->memory[TIME] = r->memory[START] = ends[0], r->memory[END] = ends[1], r->memory[CULPRIT] = -1;
     for (int g = 0; g < GROUPS; g++) r->memory[PEAKS + g] = fabs(ends[4 + g]);
     if (!(isfinite(ends[0]) && ends[1] >= ends[0] && ends[3] > ends[2] && isfinite(ends[3] - ends[2]))) return EMPTY;
-    return is_defined(r, r->y) ? settle(r) : UNDEFINED;
+    const int code = is_defined(r, r->y) ? settle(r) : UNDEFINED;
+    for (int g = 0; g < GROUPS; g++) r->memory[PEAKS + g] = r->memory[PEAKS + g] > 0 ? r->memory[PEAKS + g] : NOTHING;
+    return code;
 }
 
-/* The largest error of any group, against its own size. A value at a wall follows from its neighbours. */
+/* The largest error of any group, against its own size. Values at walls and probes follow from the rest. */
 static double error_of(field_run *r, double h) {
     /* Tiny steps late in a run may be chatter about a sharp bend in a flux, which a tight tolerance ends. */
     const int crawling = r->memory[STEPS] > 1000 && h < 1e-6 * span(r);
     const double rtol = crawling ? fmin(r->settings[RTOL], 1e-10) : r->settings[RTOL];
     double worst = 0;
-    for (int g = 0; g < GROUPS; g++) {
+    for (int g = 0; g < FIELDS + LUMPED; g++) {
         const field_system *s = &r->system;
         const double peak = r->memory[PEAKS + g], atol = r->settings[ATOL + g];
         const double size = fmax(largest(r, g, r->y), largest(r, g, r->next));
@@ -69,8 +75,8 @@ static double error_of(field_run *r, double h) {
         const double unit = rtol * size + (atol < 0 ? 1e-3 * rtol * peak : atol) + 100 * r->noise[g];
         const double error = mean_square(r->stage[STAGES - 1], first, end, unit);
         if (isnan(error) || isinf(size)) return NAN;
-        /* What has only ever been zero has no size to hold an error against. */
-        if (peak > 0 || h > 1e-9 * span(r)) worst = fmax(worst, error);
+        /* With no size to hold an error against, a short step is let through. */
+        if (peak != NOTHING || h > 1e-9 * span(r)) worst = fmax(worst, error);
     }
     return sqrt(worst);
 }
@@ -92,7 +98,8 @@ static double attempt(field_run *r, double h, double arrival, int careful) {
         if (k) rates(s, NODE[k] == 1 ? arrival : r->memory[TIME] + NODE[k] * h, next, stage);
         if (careful && !is_defined(r, stage)) return NAN;
         for (int j = 0; j <= k; j++) {
-            const double *restrict earlier = j < k ? r->stage[j] : r->drift, weight = j < k ? COUPLING[k][j] / h : DRIFT[k] * h;
+            const double *restrict earlier = j < k ? r->stage[j] : r->drift,
+                                   weight = j < k ? COUPLING[k][j] / h : DRIFT[k] * h;
             if (j < k)
                 for (ptrdiff_t i = 0; i < size; i++) stage[i] += weight * mass[i] * earlier[i];
             else

@@ -8,7 +8,18 @@
 #include "rodas4.h"
 
 enum { PAUSED, REACHED, CROSSED, UNDEFINED, STALLED, INCONSISTENT, EMPTY };
-enum { TIME, STEP, START, END, STEPS, CULPRIT, PEAKS, LAST = PEAKS + GROUPS, FLAGS = LAST + WATCHED, STATE = FLAGS + WATCHED };
+enum {
+    TIME,
+    STEP,
+    START,
+    END,
+    STEPS,
+    CULPRIT,
+    PEAKS,
+    LAST = PEAKS + GROUPS,
+    FLAGS = LAST + WATCHED,
+    STATE = FLAGS + WATCHED
+};
 enum { EITHER, RISING, FALLING, REQUIRED, NOTED };
 enum { RTOL, LONGEST, ATOL };
 
@@ -22,17 +33,30 @@ typedef struct {
 /* NULL if there is not the memory. */
 field_run *field_new(ptrdiff_t count) {
     const ptrdiff_t n = count + 2, m = n + 2 * PAD, size = FIELDS * n + BORDER;
-    const ptrdiff_t lengths[] = {
-        STATE + size, (ROW_FLUXES + FIELDS) * m, size, (BAND + COLUMNS * FIELDS) * n, (PROBES + COUPLED * PROBE_SLOPES) * n,
-        n, COUPLED * FIELDS * n, BORDER * FIELDS * n, BAND * n, size, size, size, size, size, STAGES * size};
+    const ptrdiff_t lengths[] = {STATE + size,
+                                 (ROW_FLUXES + FIELDS) * m,
+                                 size,
+                                 (BAND + COLUMNS * FIELDS) * n,
+                                 (PROBES + COUPLED * PROBE_SLOPES) * n,
+                                 n,
+                                 COUPLED * FIELDS * n,
+                                 BORDER * FIELDS * n,
+                                 BAND * n,
+                                 size,
+                                 size,
+                                 size,
+                                 size,
+                                 size,
+                                 STAGES * size};
     ptrdiff_t total = 0;
     for (size_t k = 0; k < sizeof lengths / sizeof *lengths; k++) total += lengths[k];
     field_run *r = calloc(1, sizeof *r + (size_t)total * sizeof(double));
     if (!r) return NULL;
     field_system *s = &r->system;
-    double *free_space = r->storage, **arrays[] = {
-        &r->memory, &s->w, &s->mass, &s->slopes, &s->bodies, &s->weights, &s->border_rows, &s->border_columns,
-        &s->factors, &r->f, &r->drift, &r->next, &r->between, &r->spare, &r->stage[0]};
+    double *free_space = r->storage,
+           **arrays[] = {&r->memory,  &s->w,           &s->mass,           &s->slopes,  &s->bodies,
+                         &s->weights, &s->border_rows, &s->border_columns, &s->factors, &r->f,
+                         &r->drift,   &r->next,        &r->between,        &r->spare,   &r->stage[0]};
     for (size_t k = 0; k < sizeof lengths / sizeof *lengths; k++) *arrays[k] = free_space, free_space += lengths[k];
     for (int k = 1; k < STAGES; k++) r->stage[k] = r->stage[0] + k * size;
     s->n = n, s->m = m, s->size = size, s->w += PAD, r->y = r->memory + STATE;
@@ -80,10 +104,12 @@ static int is_defined(field_run *r, const double *f) {
 APART void measure_noise(field_run *r, int held) {
     field_system *s = &r->system;
     double sizes[GROUPS], top = 0, least = INFINITY, *shaken = r->stage[2], *response = r->stage[3];
-    for (int g = 0; g < GROUPS; g++) sizes[g] = largest(r, g, r->y), top = fmax(top, sizes[g]), least = fmin(least, sizes[g]);
+    for (int g = 0; g < GROUPS; g++)
+        sizes[g] = largest(r, g, r->y), top = fmax(top, sizes[g]), least = fmin(least, sizes[g]);
     memset(r->noise, 0, sizeof r->noise);
     if (least >= 1e-8 * top) return;
-    for (ptrdiff_t i = 0; i < s->size; i++) shaken[i] = r->y[i] * (1 + 2e-16 * (double)(i % 1021 * (i % 1021) * 773 % 1021 - 510));
+    for (ptrdiff_t i = 0; i < s->size; i++)
+        shaken[i] = r->y[i] * (1 + 2e-16 * (double)(i % 1021 * (i % 1021) * 773 % 1021 - 510));
     rates(s, r->memory[TIME], shaken, response);
     rates(s, r->memory[TIME], r->y, shaken);
     for (ptrdiff_t i = 0; i < s->size; i++) response[i] = held && s->mass[i] != 0 ? 0 : response[i] - shaken[i];
@@ -102,7 +128,8 @@ APART void correction(field_run *r, double shift, const double *y, double *out) 
 
 APART double relative_size(const field_run *r, const double *x, const double *units) {
     double sum = 0;
-    for (int g = 0; g < GROUPS; g++) sum += mean_square(x, group_start(&r->system, g), group_start(&r->system, g + 1), units[g]);
+    for (int g = 0; g < GROUPS; g++)
+        sum += mean_square(x, group_start(&r->system, g), group_start(&r->system, g + 1), units[g]);
     return sqrt(sum);
 }
 
@@ -119,7 +146,8 @@ int field_relax(field_run *r, double shift) {
         factor(s, shift);
         measure_noise(r, isinf(shift));
         correction(r, shift, y, change);
-        for (int g = 0; g < GROUPS; g++) units[g] = largest(r, g, y) + largest(r, g, change) + 1e-3 * r->memory[PEAKS + g] + 1e9 * r->noise[g];
+        for (int g = 0; g < GROUPS; g++)
+            units[g] = largest(r, g, y) + largest(r, g, change) + 1e-3 * r->memory[PEAKS + g] + 1e9 * r->noise[g];
         const double size = relative_size(r, change, units);
         double damping = 1;
         for (; damping > 1e-8; damping /= 2) {

@@ -38,7 +38,9 @@ APART void apply(field_system *s, loop *kernel, double *out, ptrdiff_t stride, p
 static double *table_row(const field_system *s, int row) { return s->w + row * s->m; }
 
 /* A group is a field, or one scalar of the border. */
-static ptrdiff_t group_start(const field_system *s, int g) { return g < FIELDS ? g * s->n : FIELDS * s->n + g - FIELDS; }
+static ptrdiff_t group_start(const field_system *s, int g) {
+    return g < FIELDS ? g * s->n : FIELDS * s->n + g - FIELDS;
+}
 
 static void lay_out(field_system *s, const double *parameters, double *y) {
     const ptrdiff_t n = s->n;
@@ -69,7 +71,8 @@ APART void load(field_system *s, double t, const double *y) {
 APART void hold_ranges(field_system *s, const double *y) {
     for (int k = 0; k < FIELDS && REACH > 1; k++) {
         double low = INFINITY, high = -INFINITY;
-        for (ptrdiff_t i = k * s->n; i < (k + 1) * s->n; i++) low = y[i] < low ? y[i] : low, high = y[i] > high ? y[i] : high;
+        for (ptrdiff_t i = k * s->n; i < (k + 1) * s->n; i++)
+            low = y[i] < low ? y[i] : low, high = y[i] > high ? y[i] : high;
         s->z[Z_RANGES + k] = high - low;
     }
 }
@@ -128,7 +131,8 @@ APART void rates(field_system *s, double t, const double *y, double *f) {
     apply(s, coupled_places, places, 1, 0, 1);
     apply(s, coupled, s->bodies, n, 0, n);
     for (int p = 0; p < COUPLED; p++)
-        f[FIELDS * n + LUMPED + p] = probe(s, KINDS[p], places + 2 * p, s->bodies + p * n) - s->z[Z_BORDER + LUMPED + p];
+        f[FIELDS * n + LUMPED + p] =
+            probe(s, KINDS[p], places + 2 * p, s->bodies + p * n) - s->z[Z_BORDER + LUMPED + p];
 }
 
 /* An infinite slope, as of a root at zero, counts as none. Error control makes up for it. */
@@ -156,6 +160,26 @@ static void linearise_probes(field_system *s) {
     }
 }
 
+/* A place or a limit may move with the border or the coordinate. That slope is taken by differences. */
+static void linearise_places(field_system *s) {
+    double here[2 * COUPLED + 1], there[2 * COUPLED + 1];
+    apply(s, coupled_places, here, 1, 0, 1);
+    for (int k = 0; k < COLUMNS; k++) {
+        double *value = s->z + (k < BORDER ? Z_BORDER + k : Z_TIME);
+        const double kept = *value, nudge = 1e-8 * (kept == 0 ? 1 : kept);
+        *value += nudge;
+        apply(s, coupled_places, there, 1, 0, 1);
+        *value = kept;
+        for (int p = 0; p < COUPLED; p++) {
+            if (here[2 * p] == there[2 * p] && here[2 * p + 1] == there[2 * p + 1]) continue;
+            const double *body = s->bodies + p * s->n;
+            apply(s, coupled, s->bodies, s->n, 0, s->n);
+            const double rise = probe(s, KINDS[p], there + 2 * p, body) - probe(s, KINDS[p], here + 2 * p, body);
+            s->corner[(LUMPED + p) * COLUMNS + k] += rise / nudge;
+        }
+    }
+}
+
 /* The Jacobian where `rates` was last called. `drift` gets the slope by the coordinate. */
 APART void linearise(field_system *s, double *drift) {
     const ptrdiff_t n = s->n;
@@ -163,7 +187,7 @@ APART void linearise(field_system *s, double *drift) {
     apply(s, first_wall_slopes, s->slopes, n, 0, 1);
     apply(s, last_wall_slopes, s->slopes, n, n - 1, n);
     apply(s, lumped_slopes, s->corner, 1, 0, 1);
-    if (COUPLED > 0) linearise_probes(s);
+    if (COUPLED > 0) linearise_probes(s), linearise_places(s);
     drop_infinite(s->slopes, (BAND + COLUMNS * FIELDS) * n);
     drop_infinite(s->corner, BORDER * COLUMNS);
     memcpy(drift, s->slopes + (BAND + BORDER * FIELDS) * n, (size_t)(FIELDS * n) * sizeof *drift);
@@ -172,7 +196,8 @@ APART void linearise(field_system *s, double *drift) {
 
 APART double border_product(const field_system *s, int row, const double *x) {
     double sum = 0;
-    for (ptrdiff_t i = 0; row >= LUMPED && i < FIELDS * s->n; i++) sum += s->border_rows[(row - LUMPED) * FIELDS * s->n + i] * x[i];
+    for (ptrdiff_t i = 0; row >= LUMPED && i < FIELDS * s->n; i++)
+        sum += s->border_rows[(row - LUMPED) * FIELDS * s->n + i] * x[i];
     return sum;
 }
 
@@ -185,13 +210,15 @@ APART void factor(field_system *s, double shift) {
         for (int a = 0; a < FIELDS; a++) {
             const double mass = s->mass[a * n + i], sign = held * mass - 1;
             for (int d = 0; d <= 2 * REACH; d++)
-                for (int b = 0; b < FIELDS; b++) rows[i][d][a][b] = sign * s->slopes[((d * FIELDS + a) * FIELDS + b) * n + i];
+                for (int b = 0; b < FIELDS; b++)
+                    rows[i][d][a][b] = sign * s->slopes[((d * FIELDS + a) * FIELDS + b) * n + i];
             rows[i][REACH][a][a] += diagonal * mass;
         }
     banded_factor(rows, n);
     for (int k = 0; k < BORDER; k++) {
         double *column = s->border_columns + k * banded;
-        for (ptrdiff_t i = 0; i < banded; i++) column[i] = (1 - held * s->mass[i]) * s->slopes[BAND * n + k * banded + i];
+        for (ptrdiff_t i = 0; i < banded; i++)
+            column[i] = (1 - held * s->mass[i]) * s->slopes[BAND * n + k * banded + i];
         banded_solve(rows, n, column);
         for (int j = 0; j < BORDER; j++) {
             const double mass = s->mass[banded + j], slope = s->corner[j * COLUMNS + k] + border_product(s, j, column);
@@ -224,7 +251,8 @@ APART void observe(field_system *s, double t, const double *y, double *spare, do
     for (int level = 0; level < NESTING; level++) {
         apply(s, probe_places, places, 1, 0, 1);
         apply(s, probes, s->bodies, s->n, 0, s->n);
-        for (int p = 0; p < PROBES; p++) s->z[Z_PROBES + p] = probe(s, KINDS[COUPLED + p], places + 2 * p, s->bodies + p * s->n);
+        for (int p = 0; p < PROBES; p++)
+            s->z[Z_PROBES + p] = probe(s, KINDS[COUPLED + p], places + 2 * p, s->bodies + p * s->n);
     }
     apply(s, scalars, out, 1, 0, 1);
 }

@@ -47,7 +47,7 @@ class Manufactured:
         self.exact[self.model.define(name, expression)] = self.true(expression)
 
     def errors(self, problem, cells):
-        trace = problem.trace({}, Options(cells=cells, rtol=1e-7))
+        trace = problem.trace({}, Options(cells=cells, rtol=1e-11 if problem.backend == "native" else 1e-7))
         assert trace.status == COMPLETED, trace.message
         found = trace.sample(np.array([END]))
         return {
@@ -111,7 +111,7 @@ def coupled():
     t, x = case.space()
     u, phi = case.unknown("u", 1 + (1 + t) * x**3), case.unknown("phi", 1 + t * x**4 + x, order=0)
     q = case.unknown("q", t * x**2 + 1)
-    case.equation(tank.diff(t) + sp.Subs(u.diff(x), x, 1))
+    case.equation(tank.diff(t) + sp.Subs(u.diff(x), x, 1) + sp.Subs(u, x, tank / 3))
     case.equation(level**3 - sp.Integral(u * phi * tank, (x, 0, 1)))
     case.equation(u.diff(t) + q.diff(t) - u.diff(x, 2) + level * phi + tank.diff(t) * x)
     case.equation(phi.diff(x, 2) - phi**2 + u)
@@ -148,7 +148,7 @@ def test_the_error_falls_with_the_square_of_the_cell(name):
     problem = FieldProblem(program, "numpy" if name in ("slab", "annulus", "shell") else "native")
     coarse, fine = case.errors(problem, 50), case.errors(problem, 100)
     orders = {key: round(np.log2(coarse[key] / fine[key]), 2) for key in coarse}
-    assert all(1.85 < order < 2.3 for order in orders.values()), orders
+    assert all(1.85 < order < 2.3 for order in orders.values()), str(orders)
     assert max(fine.values()) < 2e-3
 
 

@@ -139,6 +139,13 @@ def test_a_condition_at_the_outflow_alone_is_refused():
     assert "u flows in at x = 0" in build(model, "numpy").solve().message
 
 
+def test_a_narrow_smooth_pulse_from_rest_is_found():
+    model, t, x, u = rod(end=10)
+    model.equation("heating", sp.Eq(u.diff(t), sp.exp(-(((t - 5.1) * 1000) ** 2)) * 1000))
+    final = build(model, "numpy").solve(rtol=1e-5, cells=3, max_steps=1000).at(10)["u"]
+    np.testing.assert_allclose(final, np.sqrt(np.pi), rtol=1e-4)
+
+
 def test_a_failure_names_the_equation_and_the_place():
     model, t, x, u = rod(initial=lambda x: 0.5 - x)
     model.equation("decay", sp.Eq(u.diff(t), -sp.sqrt(u)))
