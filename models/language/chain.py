@@ -73,7 +73,7 @@ class Chain(Model):
         found = {}
         for joint in layout(self).joints:
             if joint.link is not None:
-                found[joint.label] = joint.link
+                found[joint.label] = self._for_analysis(joint.link)
             if joint.element is not None:
                 found[joint.element.label] = joint.element.model
         return found
@@ -186,6 +186,14 @@ class Chain(Model):
         typical = fed[0].value if fed else default_of(owner.model, owner.model[inner])
         doc = f"{inner} where {owner.label} ends"
         return Parameter(name, symbol, 1.0 if typical is None else typical, owner.unit(inner), doc=doc)
+
+    def _for_analysis(self, link: Model) -> Model:
+        """An end state's default is only a stand-in, so a range that draws on one cannot be judged by it."""
+        for table in (link.ranges, link.requirements):
+            for name, limit in table.items():
+                if self.known_after(*held_by(limit)):
+                    table[name] = dataclasses.replace(limit, when=sp.false)
+        return link
 
     def _owner(self, name: str) -> Element | None:
         label, _, inner = name.partition(".")

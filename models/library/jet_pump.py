@@ -32,7 +32,7 @@ duct.define("c_p", duct["p"] / duct.parameter("q_n", "0.1 MPa"), doc="pressure c
 line = {"Q": Q, "q_n": q_n, "D_out": D}
 cone = {**line, "D_in": d_t, "L": l_d, "K_loss": K_d, "K4": 0, "K5": None, "K6": 0}
 # These entry velocities serve only a run that starts at the element.
-diffuser = model.element("diffuser", duct.replace("u_p0", "8.1 m/s"), cone)
+diffuser = model.element("diffuser", duct.replace("u_p0", "7.3 m/s"), cone)
 model.element("pipe", duct.replace("u_p0", "2.3 m/s"), {**line, "D_in": D, "L": L, "K_loss": None})
 
 for number, place in enumerate([0, 0.0635, 0.1752, 1.5296, 2.3872, 2.6872, 2.9872], start=3):
@@ -41,13 +41,12 @@ for number, place in enumerate([0, 0.0635, 0.1752, 1.5296, 2.3872, 2.6872, 2.987
 # A total head is the flux of mechanical energy per volume of slurry, in metres of the liquid. It is
 # counted from the pressure and the height at the nozzle's exit.
 Q_x = W_p / model["rho_p"]
-rho_s = (rho * Q_s + W_p) / (Q_s + Q_x)
+V_a, annulus = throat["V_a"], sp.pi * (d_t**2 - d_n**2) / 4
+suction = ((rho * Q_s + W_p) / annulus + K_s * rho * V_a) * V_a / 2
 kinetic = (rho * Q * diffuser["u"] ** 2 + W_p * diffuser["u_p"] ** 2) / 2
 potential = (rho * Q + W_p) * g * (model["l_t"] + l_d) * sp.sin(model["slope"])
 H_n = model.define("head_nozzle", (1 + K_n) * q_n / (rho * g), doc="total head that drives the nozzle")
-H_s = model.define(
-    "head_suction", (rho_s + K_s * rho) * throat["V_a"] ** 2 / (2 * rho * g), doc="total head at the suction"
-)
+H_s = model.define("head_suction", suction / (rho * g), doc="total head at the suction")
 H_d = model.define(
     "head_delivery",
     (diffuser["p"] + (kinetic + potential) / (Q + Q_x)) / (rho * g),
@@ -57,5 +56,5 @@ rise = model.define("head_rise", H_d - H_s, doc="total head at the diffuser's ex
 N = model.define("head_ratio", rise / (H_n - H_d), doc="head gained by the secondary flow over that spent")
 model.define("efficiency", M * N, doc="power gained by the secondary liquid over that spent by the primary")
 
-model.validity("the pump gives a positive head", rise, low=0)
-model.validity("the diffuser widens", D / d_t, low=1)
+model.validity("pumping against a positive head", rise, low=0)
+model.validity("a diffuser that widens", D / d_t, low=1)

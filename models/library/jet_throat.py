@@ -27,7 +27,7 @@ slurry = Suspension(model)
 W_p, rho, g, slope = slurry.W_p, slurry.rho_f, slurry.g, slurry.slope
 
 r_t = model.define("r_t", d_t / 2, doc="throat radius")
-A = model.define("A", sp.pi * r_t**2, doc="throat area")
+A = model.define("A", sp.pi * r_t**2, doc="area")
 R = model.define("area_ratio", (d_n / d_t) ** 2, doc="nozzle area over throat area")
 # The profiles carry the particles' volume as if it were fluid, which leaves the particles their excess mass.
 Q_x = model.define("Q_solids", W_p / slurry.rho_p, doc="volume flow of particles")
@@ -160,14 +160,14 @@ model.define(
     doc="flux of mechanical energy",
 )
 
-model.validity("the nozzle is narrower than the throat", R, high=1, required=True)
-model.validity("the primary jet is the faster stream", V_a / V_n, high=1, required=True)
-model.validity("both jets have a width", zeta, 0, 1, required=True)
-model.validity("the secondary stream flows forward, as the throat's profiles need", V_s, low=0, required=True)
+model.validity("a nozzle narrower than the throat", R, high=1, required=True)
+model.validity("the primary jet to be the faster stream", V_a / V_n, high=1, required=True)
+model.validity("both jets to have a width", zeta, 0, 1, required=True)
+model.validity("a secondary stream that flows forward", V_s, low=0, required=True)
 model.validity("jets that differ enough in speed for the throat's profiles to represent them", q_0, low=0)
 model.validity("area ratios at which the closure was tested", R, 0.05, 0.4)
-model.validity("turbulent flow in the throat", model["Re"], low=4000, source="Eq. 9")
-model.validity("dilute particles in the throat", Q_x / (V * A), high=0.15)
+model.validity("turbulent flow", model["Re"], low=4000, source="Eq. 9")
+model.validity("dilute particles", Q_x / (V * A), high=0.15)
 
 
 def across(power: int) -> tuple[sp.Expr, sp.Expr]:

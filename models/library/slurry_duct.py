@@ -43,18 +43,19 @@ x = model.coordinate("x", "m", end=L, doc="distance from the entry")
 u_p = model.unknown("u_p", "m/s", initial=u_p0, doc="particle velocity")
 p = model.unknown("p", "Pa", initial=0, scale=rho_f * (Q / D_in**2) ** 2, doc="pressure")
 
-D = model.define("D", D_in + (D_out - D_in) * x / L, doc="diameter")
+way = x * model.define("per_L", sp.Piecewise((1 / L, L > 0), (0, True)), doc="1/L, or 0 with no length")
+D = model.define("D", D_in + (D_out - D_in) * way, doc="diameter")
 A = model.define("A", sp.pi * D**2 / 4, doc="area")
 C = model.define("C", W_p / (rho_p * u_p * A), doc="volume fraction of particles")
 u = model.define("u", Q / (A * (1 - C)), doc="fluid velocity", source="continuity")
 
-ends = K4 * sp.exp(-K5 * x / (0.02 * L)) + K6 * sp.exp(-K5 * (L - x) / (0.2 * L))
+ends = K4 * sp.exp(-K5 * way / 0.02) + K6 * sp.exp(-K5 * (1 - way) / 0.2)
 f_developed = slurry.wall_friction(u, D, "f_developed")
 f = model.define("f", f_developed * (1 + ends), doc="friction factor", source="our reading of Section 5")
-cone = L * (D_in + D_out) * (D_in**2 + D_out**2) / (4 * D_out**4)
+cone = (D_in + D_out) * (D_in**2 + D_out**2) / (4 * D_out**4)
 f_loss = model.define(
     "f_loss",
-    sp.Piecewise((f, K_loss < 0), (K_loss / cone, True)),
+    sp.Piecewise((f, K_loss < 0), (K_loss * model["per_L"] / cone, True)),
     doc="f, or the uniform factor that adds up to K_loss",
 )
 drag = slurry.drag(u - u_p)
@@ -79,10 +80,10 @@ model.equation(
 )
 
 model.validity(
-    "the particles fit in the duct", C, 0, 0.74, source="closest packing of spheres", required=True
+    "particles that fit in the duct", C, 0, 0.74, source="closest packing of spheres", required=True
 )
-model.validity("a particle is narrower than the duct", slurry.d_p / D, high=1, required=True)
-model.validity("particles do not hinder each other", C, high=0.2, source="Eq. 1 is for a lone particle")
+model.validity("particles narrower than the duct", slurry.d_p / D, high=1, required=True)
+model.validity("unhindered particles", C, high=0.2, source="Eq. 1 is for a lone particle")
 
 H_prime, H = chand.section_integrals(model["k"])
 bessel = sp.besseli(2, model["k"]) / sp.besseli(1, model["k"])

@@ -3,6 +3,7 @@
 import pytest
 import sympy as sp
 
+from symduct.models.analyses.check import check
 from symduct.models.language.chain import Chain
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
@@ -42,6 +43,12 @@ def test_elements_share_a_parameter_only_if_they_agree_on_its_default(chain):
 
 def test_parts_are_in_the_order_in_which_they_run(chain):
     assert list(chain.parts()) == ["before first", "first", "second", "summary"]
+
+
+def test_check_does_not_judge_a_range_by_an_end_state_that_only_a_run_gives(chain):
+    chain.validity("a real drop", chain["drop"], low="0.1 K")
+    chain.validity("long lines", chain["L2"], low="5 m")
+    assert [finding.where for finding in check(chain).findings if finding.kind == "range"] == ["long lines"]
 
 
 def test_replace_reaches_one_element_or_all_and_leaves_the_original(chain):
