@@ -42,7 +42,8 @@ class Cases:
         return isinstance(self.factors[-1], Sample)
 
     def values(self, indices: Indices) -> dict[str, Array]:
-        columns, stride = {}, self.count
+        columns: dict[str, Array] = {}
+        stride = self.count
         for factor in self.factors:
             stride //= factor.count
             columns |= factor.take(indices // stride % factor.count)

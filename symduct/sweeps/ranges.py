@@ -33,7 +33,8 @@ class Spaced:
     def take(self, indices: Indices) -> dict[str, Array]:
         start, stop = np.log10([self.start, self.stop]) if self.log else (self.start, self.stop)
         values = start + indices * ((stop - start) / max(self.count - 1, 1))
-        values = np.clip(10**values if self.log else values, *sorted((self.start, self.stop)))
+        low, high = sorted((self.start, self.stop))
+        values = np.clip(10**values if self.log else values, low, high)
         values[indices == self.count - 1] = self.stop
         values[indices == 0] = self.start
         return {self.name: values}

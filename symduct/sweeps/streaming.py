@@ -69,7 +69,7 @@ def _silent(label: str, total: int | None) -> AbstractContextManager[Callable[[i
 def swept(
     plan: Plan,
     out: PathLike | None,
-    quantiles: Iterable[float] | None,
+    quantiles: Iterable[float | str] | None,
     scheduler: str | None,
     restart: bool,
     progress: Progress = _silent,

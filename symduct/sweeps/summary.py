@@ -36,7 +36,7 @@ class Summary:
     quantiles: dict[str, dict[float, float]]
 
 
-def checked_levels(levels: Iterable[float] | None, sampled: bool) -> list[float]:
+def checked_levels(levels: Iterable[float | str] | None, sampled: bool) -> list[float]:
     if levels is None:
         return list(USUAL_QUANTILES) if sampled else []
     try:
