@@ -81,7 +81,7 @@ def _parts(chain: Chain, prefix: str) -> Iterator[_Part]:
 
 def models_of(laid: Layout) -> list[Model]:
     """The links and the elements, in the order in which they run."""
-    pairs = [(joint.link, joint.element and joint.element.model) for joint in laid.joints]
+    pairs = [(joint.link, joint.element.model if joint.element else None) for joint in laid.joints]
     return [model for pair in pairs for model in pair if model is not None]
 
 

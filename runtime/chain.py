@@ -134,7 +134,8 @@ class _Cases:
             value = self._value(stage.values[parameter.name])
             wrong = out_of_bounds(parameter, value)
             if wrong.any():
-                wrong, value = (np.broadcast_to(array, self.active.shape) for array in (wrong, value))
+                wrong = np.broadcast_to(wrong, self.active.shape)
+                value = np.broadcast_to(value, self.active.shape)
                 self.endings.append((self.active[wrong], partial(refusal, stage, parameter, value[wrong])))
                 self.status[self.active[wrong]] = FAILED
                 self.active = self.active[~wrong]

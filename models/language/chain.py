@@ -103,10 +103,10 @@ class Chain(Model):
             chain = chain.replace(name, value)
         return chain
 
-    def replace(self, name: str, new: Any) -> Chain:
+    def replace(self, name: str, new: Any, *, source: str | None = None) -> Chain:
         """A new chain with something changed: its own, `label.name` in one element, or `name` in all."""
         if super().__contains__(name):
-            chain: Any = super().replace(name, new)
+            chain: Any = super().replace(name, new, source=source)
             return chain
         label, _, inner = str(name).partition(".")
         targets = {label: inner} if label in self.elements else dict.fromkeys(self.elements, name)
@@ -121,7 +121,7 @@ class Chain(Model):
                     chain._place(wired(element, inner, new), set(element.model.parameters))
                 else:
                     chain.elements[label] = dataclasses.replace(
-                        element, model=element.model.replace(inner, new)
+                        element, model=element.model.replace(inner, new, source=source)
                     )
         return chain
 

@@ -65,7 +65,9 @@ def layout(chain: Chain) -> Layout:
     finish = None if chain.known_after(end) else source("end of the chain", end)
     marks = {name: source(f"mark {name}", at) for name, at in chain.marks.items()}
     rows = zip(links, [*elements, None], [*fed, {}], [*starts, 0.0], strict=True)
-    joints = [Joint(link.label, link.closed(), *rest) for link, *rest in rows]
+    joints = [
+        Joint(link.label, link.closed(), element, values, start) for link, element, values, start in rows
+    ]
     return Layout(tuple(joints), origin, finish, marks)
 
 
