@@ -126,12 +126,12 @@ class _Parser:
         raise InputError(f"{_WORD.findall(rest)[0]!r} is not a unit. For a product, write * between the two.")
 
     def _unit_ends(self, text: str) -> list[int]:
-        """Where a unit may end: before a sum, and before a name of the model that a space sets apart."""
+        """Where a unit may end: before a sum, and before a name of the model that a spaced * or / sets apart."""
         ends = []
         for word in re.finditer(r"(?:(?<=\^)-|(?<=\*\*)-)?[^\s\-+*/^()=]+|\)|[-+=]", text):
             before = text[: word.start()]
             is_outside = before.count("(") == before.count(")")
-            is_apart = re.search(r"\s[*/]*$", before) and word[0] in self.units
+            is_apart = re.search(r"\s[*/]+$|[*/]\s+$", before) and word[0] in self.units
             if word[0] in "-+=" or (is_outside and (is_apart or word[0] == ")")):
                 break
             ends.append(word.end())

@@ -55,13 +55,13 @@ def fit(
     if not np.isfinite(objective.residuals(point)).all():
         why = objective.predict(point).failure or "A measured quantity, or its derivative, has no value."
         return _report(objective, point, False, f"No run succeeds at or around the starting values. {why}")
-    data.require_within_range(objective.predict(point))
+    data.require_within_range(objective.predict(point), objective.sizes)
     result = objective.minimum(point)
     for _ in range(_MOST_REWEIGHTINGS):
         if not objective.reweigh(result.x):
             break
         result = objective.minimum(result.x)
-    data.require_within_range(objective.predict(result.x))
+    data.require_within_range(objective.predict(result.x), objective.sizes)
     count = f"{objective.count} measurement{'s' * (objective.count != 1)}"
     if not result.success:
         message = f"No best fit to {count} in {_MOST_EVALUATIONS} trials. Set starting values nearer to it."

@@ -70,10 +70,12 @@ class Measurements:
     def reach(self) -> float:
         return float(np.abs(np.nan_to_num(self.taps)).max()) or 1.0
 
-    def require_within_range(self, prediction: Prediction) -> None:
+    def require_within_range(self, prediction: Prediction, sizes: Array) -> None:
         """Refuses a tap beyond an end of the coordinate that no estimate can move."""
         x, unit = self.coordinate.name, f" {self.coordinate.unit}".rstrip()
-        fixed = (prediction.status == COMPLETED) & (np.abs(prediction.slopes[x]).sum(axis=1) == 0)
+        fixed = (prediction.status == COMPLETED) & (
+            np.abs(prediction.slopes[x]) @ sizes < _SAME_PLACE * self.reach
+        )
         for row in np.flatnonzero(fixed & (self.missed(prediction) != 0))[:1]:
             raise InputError(
                 f"Row {row + 1} of the data has {x} = {self.taps[row]:.7g}{unit}, but the model goes no further "
