@@ -65,7 +65,9 @@ class Switches(Branches):
         graph, floor = self.graph, super().floor
         if a.level != VARYING:
             return floor(a)
-        wave = graph.call("sin", math.pi * a)
+        # This is sin(pi a), but exactly zero at a whole number and of the right sign beside it.
+        nearest = floor(a + 0.5)
+        wave = graph.call("sin", math.pi * (a - nearest)) * (1 - 2 * (nearest - 2 * floor(0.5 * nearest)))
         even = self._held(wave, below=False, strict=True)
         held = graph.select(even, 2 * floor(0.5 * a + 0.25), 2 * floor(0.5 * a - 0.25) + 1)
         return graph.select(graph.compare("eq", self.found[wave].edge, 0.0), floor(a), held)

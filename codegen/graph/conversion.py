@@ -12,8 +12,8 @@ from sympy.core.function import AppliedUndef
 
 from symduct.codegen.graph import special
 from symduct.codegen.graph.branches import Branches
-from symduct.codegen.graph.derivatives import SLOPES
-from symduct.codegen.graph.nodes import VARYING, Graph, Node, ancestors
+from symduct.codegen.graph.derivatives import SLOPES, directional
+from symduct.codegen.graph.nodes import VARYING, Graph, Node, ancestors, substitute
 from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.graph.removable import Removable
 from symduct.models.language.errors import ModelError
@@ -146,6 +146,16 @@ def _product(convert: Converter, expression: sp.Expr) -> Node:
     return part(above, False) / part(below, False) * part(above, True) / part(below, True)
 
 
+def _switched_off(convert: Converter, product: sp.Mul, value: Node) -> Node:
+    """Heaviside(x) sqrt(x) is a Piecewise in disguise: where the step is zero, the rest does not count."""
+    graph = convert.graph
+    for factor in product.args:
+        is_step = isinstance(factor, sp.Piecewise) and all(piece.expr.is_Number for piece in factor.args)
+        if is_step or isinstance(factor, sp.Heaviside):
+            value = graph.select(graph.compare("eq", convert(factor), 0.0), 0.0, value)
+    return value
+
+
 def _at_zero_of_logarithm(convert: Converter, product: sp.Mul, value: Node) -> Node:
     """x log(x) is zero at x = 0, where its slope is infinite like that of a square root."""
     graph, powers = convert.graph, dict(factor.as_base_exp() for factor in product.args)
@@ -215,12 +225,19 @@ def _modulo(convert: Converter, a: Any, b: Any) -> Node:
     return convert(a) - convert(b) * convert.branches.floor(convert(a) / convert(b))
 
 
-def _flat(convert: Converter, expression: sp.Expr) -> Node:
-    """SymPy leaves the derivative of a step unevaluated. It is zero wherever it exists."""
-    inner = expression.expr if isinstance(expression, sp.Subs) else expression
-    if isinstance(inner, sp.Derivative) and isinstance(inner.expr, sp.floor | sp.ceiling | sp.sign):
-        return convert.graph.zero
-    raise ModelError(f"{expression} has no numeric form.")
+def _unevaluated(convert: Converter, expression: sp.Derivative | sp.Subs) -> Node:
+    """SymPy leaves some derivatives as they are, such as those of floor and Mod. The graph has them all."""
+    is_at_point = isinstance(expression, sp.Subs)
+    inner = expression.expr if is_at_point else expression
+    points = dict(zip(expression.variables, expression.point, strict=True)) if is_at_point else {}
+    body, variables = (inner.expr, inner.variables) if inner.is_Derivative else (inner, ())
+    points = {variable: variable for variable in variables} | points
+    graph, leaves = convert.graph, {symbol: convert.graph.input("point") for symbol in points}
+    held = {part: convert(part) for part in special.invariants(body, set(points))}
+    value = Converter(graph, held | leaves)(body)
+    for variable in variables:
+        (value,) = directional([value], {leaves[variable]: graph.one})
+    return substitute([value], {leaves[symbol]: convert(point) for symbol, point in points.items()})[0]
 
 
 def _reciprocal(convert: Converter, expression: sp.Expr) -> Node:
@@ -229,7 +246,7 @@ def _reciprocal(convert: Converter, expression: sp.Expr) -> Node:
 
 RULES: dict[type, Callable[[Converter, Any], Node]] = {
     sp.Add: lambda c, e: c.mended(_sum(c, e)),
-    sp.Mul: lambda c, e: _at_zero_of_logarithm(c, e, c.mended(_product(c, e))),
+    sp.Mul: lambda c, e: _switched_off(c, e, _at_zero_of_logarithm(c, e, c.mended(_product(c, e)))),
     sp.Pow: lambda c, e: c(e.base) ** c(e.exp),
     sp.log: _logarithm,
     sp.Piecewise: _piecewise,
@@ -243,8 +260,8 @@ RULES: dict[type, Callable[[Converter, Any], Node]] = {
     sp.frac: lambda c, e: _modulo(c, e.args[0], 1),
     sp.Mod: lambda c, e: _modulo(c, *e.args),
     sp.DiracDelta: lambda c, e: c.graph.zero,
-    sp.Derivative: _flat,
-    sp.Subs: _flat,
+    sp.Derivative: _unevaluated,
+    sp.Subs: _unevaluated,
     # SymPy brings these in where it cannot tell that a value is real. Every value here is.
     sp.re: lambda c, e: c(e.args[0]),
     sp.conjugate: lambda c, e: c(e.args[0]),

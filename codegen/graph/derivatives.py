@@ -90,9 +90,10 @@ def _rule(node: Node, rates: list[Node]) -> Node:
         return _unless_zero(da, slope) if op in _STEEP else slope * da
     b, db = node.args[1], rates[1]
     if op == "mul":
-        return 2 * a * da if a is b else da * b + a * db
+        return 2 * a * da if a is b else _times_rate(b, a, da) + _times_rate(a, b, db)
     if op == "div":
-        return (da - node * db) / b
+        rate = (da - node * db) / b
+        return _unless_overflowed(node, rate) if db is not graph.zero and _can_overflow(b) else rate
     if op == "pow":
         by_base = _unless_zero(da, _unless_zero(b, a ** (b - 1)))
         return by_base + _unless_zero(db, _unless_zero(node, _call("log", a)))
@@ -103,6 +104,29 @@ def _rule(node: Node, rates: list[Node]) -> Node:
     if op in ("scaled_besseli", "scaled_besselk"):
         return _bessel_rate(node, da, db)
     raise NotImplementedError(f"{op} has no derivative rule.")
+
+
+def _times_rate(factor: Node, other: Node, rate: Node) -> Node:
+    """In x sqrt(x) at zero, the root's infinite slope does not count."""
+    if other.op in ("sqrt", "pow") and factor.op not in ("sqrt", "pow") and factor.level == other.level:
+        return _unless_zero(factor, rate)
+    return factor * rate
+
+
+def _can_overflow(node: Node, depth: int = 4) -> bool:
+    if node.op in ("exp", "expm1", "cosh", "sinh"):
+        return True
+    return (
+        depth > 0
+        and node.op in ("add", "sub", "mul", "neg")
+        and any(_can_overflow(a, depth - 1) for a in node.args)
+    )
+
+
+def _unless_overflowed(quotient: Node, rate: Node) -> Node:
+    """Far out on a front such as 1 / (1 + exp(x)) the slope is zero, but the rule gives 0 * inf."""
+    graph = quotient.graph
+    return graph.select(graph.compare("gt", _call("abs", quotient.args[1]), 1e280), 0.0, rate)
 
 
 def _bessel_rate(node: Node, by_order: Node, by_argument: Node) -> Node:
@@ -117,7 +141,7 @@ def _bessel_rate(node: Node, by_order: Node, by_argument: Node) -> Node:
     if by_order is node.graph.zero:
         return rate
     slope = (8 * (shifted(h) - shifted(-h)) - (shifted(2 * h) - shifted(-2 * h))) / (12 * h)
-    return rate + _unless_zero(by_order, _unless_zero(node, slope))
+    return rate + _unless_zero(by_order, node.graph.select(node.graph.compare("eq", node, 0.0), 0.0, slope))
 
 
 def _root_rate(op: Procedure, root: Node, rates: list[Node]) -> Node:

@@ -68,6 +68,16 @@ def _open_quotients(nodes: list[Node], settled: set[Node]) -> list[Node]:
     return [n for n in nodes if n.op == "div" and n.args[1].level != LITERAL and n not in settled]
 
 
+def _pivots(nodes: list[Node]) -> set[Node]:
+    """Only a node that is used twice can cancel. In a long formula, one use must be within a function."""
+    uses = Counter(arg for node in nodes for arg in set(node.args))
+    within: set[Node] = set()
+    for node in reversed(nodes):
+        if node in within or len(nodes) <= _SHORT or (node.op in FUNCTIONS and node.op != "abs"):
+            within.update(node.args)
+    return {node for node in within if uses[node] > 1 and node.level != LITERAL}
+
+
 class _Search:
     """Follows each denominator down to a node, the pivot, at one value of which the whole has a series.
 
@@ -77,15 +87,17 @@ class _Search:
 
     def __init__(self, nodes: list[Node], values: dict[Node, float], settled: set[Node]) -> None:
         self.nodes, self.graph, self.values, self.settled = nodes, nodes[-1].graph, values, settled
-        self.uses = Counter(arg for node in nodes for arg in set(node.args))
+        self.pivots = _pivots(nodes)
+        self.leads = set(self.pivots)
+        for node in nodes:
+            if not self.leads.isdisjoint(node.args):
+                self.leads.add(node)
         self.tried: dict[tuple[Node, Node], bool] = {}
         self.results: list[tuple[Node, Node]] = []
         self.mended: set[Node] = set()
 
     def found(self) -> list[tuple[Node, Node]]:
         """Each condition of nearness, and the series to use there."""
-        if not any(count > 1 and node.level != LITERAL for node, count in self.uses.items()):
-            return []
         for node in _open_quotients(self.nodes, self.settled):
             self._solve(node.args[1], self.graph.zero, _DEEPEST)
         # The zero of 1 - c exp(-n (1 - c)) cannot be followed down, but that of its exponent can.
@@ -108,9 +120,9 @@ class _Search:
         return list(curved)[1:], counted
 
     def _solve(self, node: Node, point: Node, depth: int) -> bool:
-        if node.level == LITERAL or (node, point) in self.tried:
+        if node not in self.leads or (node, point) in self.tried:
             return self.tried.get((node, point), False)
-        done = self.uses[node] > 1 and self._is_promising(node, point) and self._expand(node, point)
+        done = node in self.pivots and self._is_promising(node, point) and self._expand(node, point)
         if not done and depth and node in self.nodes:
             deeper = (self._solve(*cause, depth - 1) for cause in self._causes(node, point))
             # Each factor of a product has a zero of its own. Other causes describe one place in several ways.
@@ -182,13 +194,13 @@ class _Search:
 
     def _expand(self, pivot: Node, point: Node) -> bool:
         centre = Monomial.of(point)
-        if any(pivot in ancestors([node], {*self.uses} - {*self.nodes}) for node, _ in centre.powers):
+        after, counted = self._after(pivot)
+        if any(node is pivot or node in after for node, _ in centre.powers):
             return False
         expansion = Expansion(self.graph, pivot - centre.node(self.graph))
         known = {pivot: Series(0, [centre, ONE], degree=1) if centre else Series(1, [ONE])}
         if centre:
             expansion.limit(known[pivot], centre)
-        after, counted = self._after(pivot)
         for node in after:
             with contextlib.suppress(NoSeries):
                 if any(arg in known for arg in node.args):

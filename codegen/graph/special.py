@@ -68,7 +68,7 @@ def _clamp(convert: Converter, call: Clamp) -> Node:
 def _procedure(convert: Converter, binder: Binder) -> Node:
     """What does not hold the bound variables is computed once, outside the loop."""
     variables = binder.bound_symbols
-    outside = list(dict.fromkeys(_invariants(binder.args[0], set(variables))))
+    outside = list(dict.fromkeys(invariants(binder.args[0], set(variables))))
     inner = convert.apart([*variables, *outside])
     op = Procedure(
         "root" if isinstance(binder, Implicit) else "integral",
@@ -79,14 +79,14 @@ def _procedure(convert: Converter, binder: Binder) -> Node:
     return convert.graph.call(op, *map(convert, (*binder.args[1 + len(variables) :], *outside)))
 
 
-def _invariants(body: sp.Basic, bound: set[sp.Symbol]) -> list[sp.Basic]:
+def invariants(body: sp.Basic, bound: set[sp.Symbol]) -> list[sp.Basic]:
     """The largest parts that hold no bound variable, other than plain numbers."""
     if isinstance(body, sp.Expr) and body.free_symbols.isdisjoint(bound):
         # A product takes its powers apart, and asks for their bases.
         whole = body.base if body.is_Pow and body.exp.is_Number else body
         return [] if whole.is_number else [whole]
     within = bound.union(body.bound_symbols) if isinstance(body, Binder) else bound
-    return [part for argument in body.args for part in _invariants(argument, within)]
+    return [part for argument in body.args for part in invariants(argument, within)]
 
 
 RULES: dict[type, Callable[[Converter, Any], Node]] = {

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
 from symduct.models.language.records import Range
@@ -81,7 +82,27 @@ def ranges_in(expression: sp.Basic, taken: sp.Basic = sp.true) -> Iterator[Range
             taken = sp.And(taken, sp.Not(bare(condition)))
     elif expression.has(Correlation):
         for argument in expression.args:
-            yield from ranges_in(argument, taken)
+            for limit in ranges_in(argument, taken):
+                yield from _unbound(limit, expression)
+
+
+def _unbound(limit: Range, holder: sp.Basic) -> list[Range]:
+    """Within `implicit`, a range is judged at the root. Within an integral, at the finite limits."""
+    places = holder.limits if isinstance(holder, sp.Integral) else getattr(holder, "solutions", ())
+    limits = [limit]
+    for variable, *values in places:
+        parts = (limit.expression, limit.when)
+        # A field is judged over the whole of its space in any case.
+        if any(variable in call.args for part in parts for call in part.atoms(AppliedUndef)):
+            continue
+        if any(each.expression.has(variable) or each.when.has(variable) for each in limits):
+            points = [{variable: bare(value)} for value in values if not value.is_infinite]
+            limits = [
+                dataclasses.replace(each, expression=each.expression.subs(point), when=each.when.subs(point))
+                for each in limits
+                for point in points
+            ]
+    return limits
 
 
 def correlations(*expressions: sp.Expr) -> list[Correlation]:

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from symduct.models.language.arguments import as_finite, as_sides, as_value
-from symduct.models.language.correlation import Correlation
+from symduct.models.language.correlation import Correlation, bare
 from symduct.models.language.display import latex_name
 from symduct.models.language.errors import ModelError
 from symduct.models.language.quantities import Dimension, Unit, parse_unit, split_quantity
@@ -130,6 +130,10 @@ class Implicit(Binder):
     def __new__(cls, *arguments: Any) -> Implicit:
         return sp.Expr.__new__(cls, *map(sp.sympify, arguments))
 
+    @property
+    def solutions(self) -> list[tuple[sp.Symbol, sp.Expr]]:
+        return [(self.args[1], self)]
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         residual, unknown = self.args[:2]
         return (-residual.diff(symbol) / residual.diff(unknown)).subs(unknown, self)
@@ -140,7 +144,7 @@ class Implicit(Binder):
         from symduct.models.analyses.precise import Arithmetic
 
         digits = mpmath.libmp.prec_to_dps(precision) + 5
-        return sp.Float(Arithmetic(digits).value(self, {}), digits)
+        return sp.Float(Arithmetic(digits).value(bare(self), {}), digits)
 
     def _sympystr(self, printer: Any) -> str:
         return "implicit({1}: {0} = 0, between {2} and {3})".format(*map(printer._print, self.args))
