@@ -11,6 +11,7 @@ from symduct.models.analyses.crossings import crossing
 from symduct.models.analyses.findings import Finding
 from symduct.models.analyses.points import Point
 from symduct.models.language.display import text
+from symduct.models.language.functions import Binder
 
 _PLACES_SHOWN = 4
 _SIGN_OF_ARGUMENT = (sp.sinh, sp.tanh, sp.asinh, sp.atan, sp.erf, sp.sign)
@@ -75,8 +76,9 @@ class Domains:
         place = f"{coordinate.name} = {float((close or at_end[0])[coordinate]):.6g}"
         plain = self.jets.bodies[node] == coordinate
         message = finding.message + ("" if plain else f" With the default parameters that is at {place}.")
-        on_axis = not close and axis is self.model.space_axis
-        return Finding("info" if on_axis else "warning", finding.kind, finding.where, message)
+        # The 1/r of a cylinder or a sphere is regular on the axis, where the flux through it vanishes.
+        on_axis = plain and finding.kind == "pole" and axis is self.model.space_axis and ends[0][node] == 0
+        return None if on_axis else Finding("warning", finding.kind, finding.where, message)
 
     def _causes_of(self, expression: sp.Expr, kind: str) -> list[sp.Expr]:
         """The factors whose passing through zero would break the expression."""
@@ -162,6 +164,6 @@ def _limits(expression: sp.Basic) -> Iterator[tuple[sp.Expr, str]]:
         yield expression.args[0] - 1, "domain"
     elif isinstance(expression, sp.tan | sp.sec | sp.cot | sp.csc):
         yield (sp.cos if isinstance(expression, sp.tan | sp.sec) else sp.sin)(expression.args[0]), "pole"
-    if not (isinstance(expression, AppliedUndef | sp.Integral) or getattr(expression, "bound_symbols", ())):
+    if not (isinstance(expression, AppliedUndef | sp.Integral) or isinstance(expression, sp.Subs | Binder)):
         for argument in expression.args:
             yield from _limits(argument)

@@ -15,6 +15,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
+from symduct.models.analyses.flat import _slope
 from symduct.models.analyses.precise import Arithmetic
 from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
@@ -202,10 +203,10 @@ class Jets:
         if max(self.jets[symbol][1]) > 24:
             raise ModelError("A definition holds its own derivative.")
         body, coordinate = self.bodies[symbol], self.model.coordinates[axis]
-        terms = [body.diff(coordinate)]
+        terms = [_slope(body, coordinate) if body.has(coordinate) else sp.S.Zero]
         for source in self.inputs(symbol):
             if source in self.jets and self.varies(source) and self._runs_along(source, coordinate):
-                terms.append(body.diff(source) * self._raised(source, axis))
+                terms.append(_slope(body, source) * self._raised(source, axis))
         return sp.Add(*terms).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
     def _runs_along(self, symbol: sp.Symbol, coordinate: sp.Symbol) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symduct.models.analyses.defaults import names_in
 from symduct.models.analyses.findings import Finding
 from symduct.models.analyses.flat import definition_order
 from symduct.models.analyses.integrals import without_integrals
@@ -125,6 +126,8 @@ def _not_constant(model: Model, order: list[str]) -> Iterator[Finding]:
     varying = {*model.unknowns, *(symbol.name for symbol in model.coordinates)}
 
     def varies(expression: sp.Expr) -> list[str]:
+        if not expression.has(sp.Integral, sp.Subs):  # To rebuild a Min, a Max or a Mod is slow.
+            return sorted(names_in(expression) & varying)
         bound = {s: sp.Dummy() for s in expression.atoms(AppliedUndef)}
         names = {s.name for s in bound} | {s.name for s in expression.xreplace(bound).free_symbols}
         return sorted(names & varying)

@@ -42,7 +42,7 @@ def _inline(content: Inline) -> str:
 
 def _character(character: str) -> str:
     """One that pdflatex has no glyph for is shown by its code point."""
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if character in _KNOWN or (letter.isascii() and len(accents) == 1 and character < "\u0100"):
         return character
     if unicodedata.name(character, "").startswith("SUPERSCRIPT") and character.isdigit():

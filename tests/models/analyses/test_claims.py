@@ -53,6 +53,7 @@ FALSE = {
     "true only for the default k": (y.diff(x), -2 * y),
     "true only at the start": (y, 1),
     "the solution of another start": (y, 2 * sp.exp(-k * x)),
+    "a power that is flat at the start": (y.diff(x), -k * y + (y - 1) * (1 + (x / 10) ** (k + 1))),
     "a tangent to the solution": (y, 1 - k * x),
     "a double zero at the start": ((y - 1) ** 2, 0),
     "one part in a billion": (y.diff(x), -1.000000001 * k * y),

@@ -102,3 +102,7 @@ def test_a_correlation_has_no_range_where_its_branch_is_not_taken():
 
     assert found("range", partial(friction, switch=2300)) == []
     assert len(found("range", partial(friction, switch=0.5))) == 1
+
+
+def test_the_axis_of_a_pipe_is_no_pole():
+    assert [f for f in further_findings(load("dusty_bingham_pipe")) if f.kind == "pole"] == []

@@ -18,6 +18,7 @@ from symduct.models.language.functions import Implicit, Table
 MODELS = [
     "fanno",
     "rayleigh",
+    "nozzle",
     "choked_pipe",
     "choked_pipe_heated",
     "impinging_streams",
