@@ -2,8 +2,6 @@
 
 Both solve the same 200 finite volumes. The error is the largest in V or V_p at any of TIMES, against LSODA
 at a tolerance of 1e-12. For each error, each side is given the fastest of its tolerances that meets it.
-
-    python benchmarks/bingham.py [--quick]
 """
 
 from __future__ import annotations
@@ -77,7 +75,7 @@ def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return min(seconds), result
 
 
-def at_equal_error(solver: Any, repeats: int, tolerances: Any) -> list[dict[str, float]]:
+def at_equal_error(solver: Any, repeats: int, tolerances: Any) -> dict[str, Any]:
     lsoda = peer(solver.description.defaults)
     reference, runs = lsoda(1e-12), {}
     for name, solve in {"symduct": partial(ours, solver), "lsoda": lsoda}.items():
@@ -87,7 +85,9 @@ def at_equal_error(solver: Any, repeats: int, tolerances: Any) -> list[dict[str,
     for error in ERRORS:
         best = {name: min((s for s, e in made if e <= error), default=np.nan) for name, made in runs.items()}
         rows.append({"error": error, **best, "ratio": best["lsoda"] / best["symduct"]})
-    return rows
+    names = {"symduct": "symduct", "lsoda": "SciPy"}
+    curves = [{"solver": names[name], "seconds": s, "error": e} for name in runs for s, e in runs[name]]
+    return {"equal_error": rows, "curves": curves}
 
 
 def at_size(cells: int, repeats: int) -> dict[str, float]:
@@ -120,9 +120,9 @@ def measure(quick: bool = False) -> dict[str, Any]:
     tolerances = [1e-5, 1e-7] if quick else 10 ** np.arange(-4, -10.1, -0.5)
     sizes = []
     for cells in (200, 2000) if quick else (200, 2000, 20000):
-        command = [sys.executable, __file__, "--size", str(cells), str(repeats)]
+        command = [sys.executable, __file__, str(cells), str(repeats)]
         sizes.append(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
-    return {"equal_error": at_equal_error(solver, repeats, tolerances), "sizes": sizes}
+    return at_equal_error(solver, repeats, tolerances) | {"sizes": sizes}
 
 
 def report(results: dict[str, Any]) -> None:
@@ -139,7 +139,4 @@ def report(results: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--size"]:
-        print(json.dumps(at_size(*map(int, sys.argv[2:]))))
-    else:
-        report(measure("--quick" in sys.argv))
+    print(json.dumps(at_size(*map(int, sys.argv[1:]))))

@@ -153,7 +153,8 @@ def _combined(algebra: Algebra, root: sp.Symbol) -> Quotient | None:
 def _is_sum(jets: Jets, rate: sp.Symbol) -> bool:
     """Whether every term of the definition holds one thing that varies, as a total of fluxes does."""
     body = jets.bodies.get(jets.jets[rate][0], sp.S.Zero)
-    varying = [term.as_independent(*filter(jets.varies, term.free_symbols))[1] for term in body.args]
+    terms = sp.Add.make_args(body)
+    varying = [term.as_independent(*filter(jets.varies, term.free_symbols))[1] for term in terms]
     return body.is_Add and sum(part.is_Symbol for part in varying) >= max(2, len(varying) - 1)
 
 

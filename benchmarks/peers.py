@@ -1,0 +1,182 @@
+"""The solvers under test. Each maker takes a problem and a tolerance, compiles, and returns a runner.
+
+A runner takes cases and returns the seconds that count and the final states by name.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from problems import Problem
+from translation import Translation, evaluate
+
+import symduct
+from symduct.codegen.graph.derivatives import directional
+from symduct.codegen.graph.nodes import ancestors
+
+Runner = Callable[[dict[str, Any]], tuple[float, dict[str, Any]]]
+Maker = Callable[[float], Runner]
+translated = cache(Translation)
+built = cache(symduct.build)
+# The clock has no natural end. The gap's event comes long before this.
+FAR = 1e30
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    begun = time.perf_counter()
+    result = work()
+    return time.perf_counter() - begun, result
+
+
+def by_name(form: Translation, rows: Any) -> dict[str, Any]:
+    return dict(zip(form.names, np.asarray(rows).T, strict=True))
+
+
+def symduct_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
+    """The default method only. The time is that of the whole call, with every definition reported."""
+
+    def make(rtol: float) -> Runner:
+        return lambda cases: timed(lambda: built(problem.model).sweep(cases, rtol=rtol, threads=1).final)
+
+    yield "default", make
+
+
+@cache
+def _lambdified(model: Any) -> tuple[Any, Any, Any]:
+    form = translated(model)
+    z, c = sp.symbols(f"z:{len(form.states)}", real=True), sp.symbols(f"c:{len(form.constants)}", real=True)
+    special = {"abs": sp.Abs, "select": lambda test, a, b: sp.Piecewise((a, test), (b, True))}
+
+    def function(name: str) -> Any:
+        return special.get(name) or getattr(sp, name)
+
+    def shared(nodes: list[Any]) -> Any:
+        """lambdify, told of the graph's shared subexpressions, since writing them out swells."""
+        given, steps = dict(zip([*form.states, *form.constants], [*z, *c], strict=True)), []
+        order = ancestors(nodes, given)
+        used = [arg for node in order if node not in given for arg in node.args]
+        for node in order:
+            if node.args and node not in given and used.count(node) > 1 and node.op not in ("gt", "ge"):
+                steps.append((sp.Symbol(f"t{len(steps)}", real=True), evaluate([node], given, function)[0]))
+                given[node] = steps[-1][0]
+        results = evaluate(nodes, given, function)
+        return sp.lambdify([sp.Symbol("s"), z, c], results, "math", cse=lambda _: (steps, results))
+
+    slopes = None if form.clocked else sp.Matrix(form.written(form.rates, z, c, function)).jacobian(z)
+    return shared(form.rates), form.gap and shared([form.gap]), slopes and sp.lambdify([sp.Symbol("s"), z, c], slopes)
+
+
+def scipy_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
+    from scipy.integrate import solve_ivp
+
+    form, (rates, gap, slopes) = translated(problem.model), _lambdified(problem.model)
+
+    def rhs(s: float, z: Any, c: list[float]) -> Any:
+        try:
+            return rates(s, z.tolist(), c)
+        except (TypeError, ValueError):  # A trial step left the domain of `math`. NaN has it rejected.
+            return [np.nan] * len(z)
+
+    def event(s: float, z: Any, c: list[float]) -> float:
+        return gap(s, z.tolist(), c)[0]
+
+    event.terminal = True  # type: ignore[attr-defined]
+
+    def make(method: str, rtol: float) -> Runner:
+        more: dict[str, Any] = {"events": event} if form.clocked else {"jac": slopes} if problem.stiff else {}
+
+        def one(c: Any, z: Any, end: float) -> Any:
+            first = {"first_step": 0.02 / np.max(np.abs(rhs(0, z, c)[1:] / z[1:]))} if form.clocked else {}
+            span = (0, FAR if form.clocked else end)
+            found = solve_ivp(rhs, span, z, method, args=(c,), rtol=rtol, atol=rtol * problem.atol, **more, **first)
+            return found.y[:, -1]
+
+        def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+            constants, starts, end = form.prepared(cases)
+            return timed(lambda: by_name(form, [one(c, z, end) for c, z in zip(constants.tolist(), starts, strict=True)]))
+
+        return run
+
+    for method in ("LSODA", "Radau") if problem.stiff else ("RK45", "DOP853", "LSODA"):
+        yield method, partial(make, method)
+
+
+def marching_in_the_gap(form: Translation) -> list[Any]:
+    """Rates per unit fall of the gap, which give a fixed interval to a solver that has no events."""
+    (slope,) = directional([form.gap], dict(zip(form.states, form.rates, strict=True)))
+    per_slope = -1 / slope
+    return [rate * per_slope for rate in form.rates]
+
+
+def casadi_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
+    import casadi
+
+    form = translated(problem.model)
+    special = {"abs": casadi.fabs, "select": casadi.if_else}
+    z, c = casadi.SX.sym("z", len(form.states)), casadi.SX.sym("c", len(form.constants) + 1)
+    nodes = [form.gap, *marching_in_the_gap(form)] if form.clocked else [form.rates[0], *form.rates]
+    *constants, length = casadi.vertsplit(c)
+    gap, *rates = form.written(nodes, casadi.vertsplit(z), constants, lambda name: special.get(name) or getattr(casadi, name))
+
+    def make(method: str, iteration: str, rtol: float) -> Runner:
+        options = {"reltol": rtol, "abstol": rtol * problem.atol, "max_num_steps": 10**6}
+        options |= {"linear_multistep_method": method, "nonlinear_solver_iteration": iteration}
+        one = casadi.integrator("one", "cvodes", {"x": z, "p": c, "ode": length * casadi.vertcat(*rates)}, 0, 1, options)
+
+        def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+            values, starts, end = form.prepared(cases)
+            many, p = one.map(len(starts)), np.column_stack([values, np.full(len(starts), end)])
+            if form.clocked:
+                p[:, -1] = casadi.Function("gap", [z, c], [gap])(starts.T, p.T).full().ravel()
+            x0, given = casadi.DM(starts.T), casadi.DM(p.T)
+            seconds, found = timed(lambda: many(x0=x0, p=given))
+            return seconds, by_name(form, found["xf"].full().T)
+
+        return run
+
+    yield "BDF", partial(make, "bdf", "newton")
+    if not problem.stiff:
+        yield "Adams", partial(make, "adams", "functional")
+
+
+def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
+    import diffrax
+    import jax
+    import jax.numpy as jnp
+    import optimistix
+
+    jax.config.update("jax_enable_x64", True)
+    form = translated(problem.model)
+
+    def written(nodes: list[Any], z: Any, c: Any) -> Any:
+        return jnp.stack(form.written(nodes, z, c, lambda name: jnp.where if name == "select" else getattr(jnp, name)))
+
+    def one(solver: Any, z: Any, c: Any, end: Any, rtol: Any) -> Any:
+        more: dict[str, Any] = {"dt0": None}
+        # In a clock of order 1, so that the root finder's tolerances mean something.
+        pace = jnp.max(jnp.abs(written(form.rates, z, c)[1:] / z[1:])) if form.clocked else 1.0
+        if form.clocked:
+            first = written([form.gap], z, c)[0]
+            event = diffrax.Event(lambda t, y, args, **_: written([form.gap], y, c)[0] / first, optimistix.Newton(1e-8, 1e-8))
+            more = {"dt0": 0.02, "event": event}
+        control = diffrax.PIDController(rtol=rtol, atol=rtol * problem.atol)
+        term = diffrax.ODETerm(lambda t, y, args: written(form.rates, y, c) / pace)
+        stop = FAR if form.clocked else end
+        found = diffrax.diffeqsolve(term, solver, 0.0, stop, y0=z, stepsize_controller=control, max_steps=10**5, throw=False, **more)
+        return found.ys[-1]
+
+    def make(compiled: Any, rtol: float) -> Runner:
+        def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+            c, z, end = map(jnp.asarray, form.prepared(cases))
+            seconds, found = timed(lambda: compiled(z, c, end, rtol).block_until_ready())
+            return seconds, by_name(form, found)
+
+        return run
+
+    for solver in [diffrax.Kvaerno5()] if problem.stiff else [diffrax.Tsit5(), diffrax.Dopri8()]:
+        yield type(solver).__name__, partial(make, jax.jit(jax.vmap(partial(one, solver), (0, 0, None, None))))

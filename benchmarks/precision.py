@@ -1,0 +1,124 @@
+"""Work against precision: every solver and setting over a ladder of tolerances, compared at equal error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+from peer_heyoka import heyoka_settings
+from problems import Problem
+
+# The errors of all solvers are taken over these same first cases.
+JUDGED_CASES = 32
+# A ladder is left once a case takes this many times longer than the solver's best at the same error.
+HOPELESS = 2.5
+SOLVERS = {
+    "symduct": (peers.symduct_settings, 20_000),
+    "heyoka": (heyoka_settings, 1024),
+    "heyoka, restated": (partial(heyoka_settings, with_events=False), 1024),
+    "Diffrax": (peers.diffrax_settings, 1024),
+    "CasADi": (peers.casadi_settings, 64),
+    "SciPy": (peers.scipy_settings, JUDGED_CASES),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    solver: str
+    setting: str
+    tolerance: float
+    error: float
+    seconds: float
+    run: Any
+
+
+def applies(solver: str, problem: Problem) -> bool:
+    """heyoka has no Piecewise and no stiff method. Only a case that ends at an event can be restated."""
+    if solver.startswith("heyoka") and (problem.stiff or problem.switched):
+        return False
+    return solver != "heyoka, restated" or peers.translated(problem.model).clocked
+
+
+def reference(problem: Problem) -> dict[str, Any]:
+    """From SciPy, so that symduct is not its own judge."""
+    makers = dict(peers.scipy_settings(problem))
+    method, rtol = ("LSODA", 1e-13) if problem.stiff else ("DOP853", 2.3e-14)
+    return makers[method](rtol)(problem.cases(JUDGED_CASES))[1]
+
+
+def error_of(problem: Problem, found: dict[str, Any], exact: dict[str, Any]) -> float:
+    ours, theirs = (np.array([finals[name][:JUDGED_CASES] for name in problem.judged]) for finals in (found, exact))
+    error = float(np.max(np.abs(ours - theirs) / (1 if problem.absolute else np.abs(theirs))))
+    return error if math.isfinite(error) else math.inf
+
+
+def per_case(run: peers.Runner, cases: dict[str, Any], budget: float) -> tuple[float, dict[str, Any]]:
+    """The best of as many runs as fit in the budget, up to five."""
+    seconds, found = run(cases)
+    for _ in range(min(4, int(budget / seconds))):
+        seconds = min(seconds, run(cases)[0])
+    return seconds / len(next(iter(cases.values()))), found
+
+
+def ladders(problem: Problem, solvers: Sequence[str], per_decade: int) -> Iterator[Point]:
+    exact = reference(problem)
+    for solver in filter(partial(applies, problem=problem), solvers):
+        settings, count = SOLVERS[solver]
+        cases, points = problem.cases(max(JUDGED_CASES, count // problem.weight)), []
+        for setting, make in settings(problem):
+            for step, tolerance in enumerate(10 ** -np.arange(3, 13.1, 1 / per_decade)):
+                run = make(tolerance)
+                if not step:
+                    run(cases)  # Compiles.
+                seconds, found = per_case(run, cases, 0.1)
+                points.append(point := Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run))
+                yield point
+                best = fastest(points, solver, problem.errors[-1])
+                if point.error < problem.errors[-1] / 3 or (best and HOPELESS * best.seconds < seconds < math.inf):
+                    break
+
+
+def fastest(points: Sequence[Point], solver: str, error: float) -> Point | None:
+    meeting = [point for point in points if point.solver == solver and point.error <= error]
+    return min(meeting, key=lambda point: point.seconds, default=None)
+
+
+def at_equal_error(problem: Problem, points: Sequence[Point], error: float, rounds: int) -> dict[str, Any]:
+    """Each solver's best point, timed again in turns, so that a slow spell of the machine hits all alike."""
+    chosen = {solver: point for solver in SOLVERS if (point := fastest(points, solver, error))}
+    rows = {s: {"setting": p.setting, "tolerance": p.tolerance, "error": p.error} for s, p in chosen.items()}
+    for _ in range(rounds):
+        for solver, point in chosen.items():
+            cases = problem.cases(max(JUDGED_CASES, SOLVERS[solver][1] // problem.weight))
+            seconds = per_case(point.run, cases, 0.2)[0]
+            rows[solver]["seconds"] = min(seconds, rows[solver].get("seconds", math.inf))
+    return rows
+
+
+def draw(curves: dict[str, list[dict[str, Any]]], path: Path) -> None:
+    """One panel for each problem. A solver's line is the front of its best points, over all its settings."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(13, 3.8 * math.ceil(len(curves) / 3)), layout="constrained")
+    handles = {}
+    for place, (problem, points) in enumerate(curves.items(), start=1):
+        axes = figure.add_subplot(math.ceil(len(curves) / 3), min(3, len(curves)), place)
+        solvers = dict.fromkeys([*SOLVERS, *(point["solver"] for point in points)])
+        for number, solver in enumerate(solvers):
+            front: list[tuple[float, float]] = []
+            for seconds, error in sorted((p["seconds"], p["error"]) for p in points if p["solver"] == solver):
+                if error < (front[-1][0] if front else 1e-2):
+                    front.append((error, 1e6 * seconds))
+            if front:
+                (handles[solver],) = axes.loglog(*zip(*front, strict=True), ".-", color=f"C{number}")
+        axes.set(title=problem, xlabel="achieved error", ylabel="time per case [µs]")
+        axes.invert_xaxis()
+        axes.grid(alpha=0.3)
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=len(handles))
+    figure.savefig(path, dpi=90)

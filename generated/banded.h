@@ -1,0 +1,111 @@
+/* LU factors of a block-banded matrix: BLOCK by BLOCK blocks, REACH of them on each side of the diagonal.
+ *
+ * Both are known when compiling, so the inner loops unroll. Pivoting stays inside the diagonal blocks, which
+ * dominate in a discretised balance law, so there is no fill outside the band.
+ */
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+/* Inlining these only slows the compiler, and costs the recurrences their registers. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define APART static __attribute__((noinline, noclone))
+#else
+#define APART static
+#endif
+
+typedef double block[BLOCK][BLOCK];
+typedef block block_row[2 * REACH + 1];
+typedef double block_vector[BLOCK];
+#define EACH_ENTRY for (int a = 0; a < BLOCK; a++) for (int b = 0; b < BLOCK; b++)
+
+/* Inverts in place, by Gauss-Jordan elimination with partial pivoting. A singular matrix turns non-finite. */
+static inline void invert(double *a, const int size) {
+    if (size == 2) {
+        const double scale = 1 / (a[0] * a[3] - a[1] * a[2]), first = a[0];
+        a[0] = a[3] * scale, a[1] *= -scale, a[2] *= -scale, a[3] = first * scale;
+        return;
+    }
+    int swapped[size + 1];
+    for (int k = 0; k < size; k++) {
+        int best = k;
+        for (int i = k + 1; i < size; i++)
+            if (fabs(a[i * size + k]) > fabs(a[best * size + k])) best = i;
+        swapped[k] = best;
+        for (int j = 0; j < size && best != k; j++) {
+            const double kept = a[k * size + j];
+            a[k * size + j] = a[best * size + j], a[best * size + j] = kept;
+        }
+        const double scale = 1 / a[k * size + k];
+        a[k * size + k] = 1;
+        for (int j = 0; j < size; j++) a[k * size + j] *= scale;
+        for (int i = 0; i < size; i++) {
+            if (i == k) continue;
+            const double ratio = a[i * size + k];
+            a[i * size + k] = 0;
+            for (int j = 0; j < size; j++) a[i * size + j] -= ratio * a[k * size + j];
+        }
+    }
+    for (int k = size - 1; k >= 0; k--)
+        for (int i = 0; i < size && swapped[k] != k; i++) {
+            const double kept = a[i * size + k];
+            a[i * size + k] = a[i * size + swapped[k]], a[i * size + swapped[k]] = kept;
+        }
+}
+
+static inline void block_product(block out, block a, block b) {
+    for (int i = 0; i < BLOCK; i++)
+        for (int j = 0; j < BLOCK; j++) {
+            double sum = a[i][0] * b[0][j];
+            for (int k = 1; k < BLOCK; k++) sum += a[i][k] * b[k][j];
+            out[i][j] = sum;
+        }
+}
+
+/* Leaves the inverse of each pivot on the diagonal, and the rest of its row multiplied by it. */
+APART void banded_factor(block_row *restrict rows, const ptrdiff_t count) {
+    block upper[REACH][REACH] = {{{{0}}}}, product; /* of the last rows, nearest first */
+    for (ptrdiff_t i = 0; i < count; i++) {
+        block_row row;
+        for (int d = 0; d <= 2 * REACH; d++) EACH_ENTRY row[d][a][b] = rows[i][d][a][b];
+        for (int above = REACH; above >= 1; above--)
+            for (int d = 1; d <= REACH; d++) {
+                block_product(product, row[REACH - above], upper[above - 1][d - 1]);
+                EACH_ENTRY row[REACH - above + d][a][b] -= product[a][b];
+            }
+        invert((double *)row[REACH], BLOCK);
+        for (int d = 0; d <= 2 * REACH; d++) {
+            block_product(product, row[REACH], row[d]);
+            EACH_ENTRY rows[i][d][a][b] = d == REACH ? row[d][a][b] : product[a][b];
+            for (int k = REACH - 1; k >= 0 && d > REACH; k--)
+                EACH_ENTRY upper[k][d - REACH - 1][a][b] = k ? upper[k - 1][d - REACH - 1][a][b] : product[a][b];
+        }
+    }
+}
+
+/* One step of a substitution. `recent` holds the last results, nearest first, and so stays in registers. */
+static inline void substitute(block_vector sum, block *row, const int direction, block_vector *recent) {
+    for (int d = REACH; d >= 1; d--)
+        for (int b = 0; b < BLOCK; b++)
+            for (int a = 0; a < BLOCK; a++) sum[a] -= row[REACH + direction * d][a][b] * recent[d - 1][b];
+    for (int d = REACH - 1; d >= 0; d--)
+        for (int a = 0; a < BLOCK; a++) recent[d][a] = d ? recent[d - 1][a] : sum[a];
+}
+
+/* Solves in place. Component a of block i is x[a * count + i]. */
+APART void banded_solve(block_row *restrict rows, const ptrdiff_t count, double *restrict x) {
+    block_vector before[REACH] = {{0}}, after[REACH] = {{0}}, sum;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        for (int a = 0; a < BLOCK; a++) {
+            sum[a] = rows[i][REACH][a][0] * x[i];
+            for (int b = 1; b < BLOCK; b++) sum[a] += rows[i][REACH][a][b] * x[b * count + i];
+        }
+        substitute(sum, rows[i], -1, before);
+        for (int a = 0; a < BLOCK; a++) x[a * count + i] = sum[a];
+    }
+    for (ptrdiff_t i = count - 1; i >= 0; i--) {
+        for (int a = 0; a < BLOCK; a++) sum[a] = x[a * count + i];
+        substitute(sum, rows[i], 1, after);
+        for (int a = 0; a < BLOCK; a++) x[a * count + i] = sum[a];
+    }
+}
