@@ -23,7 +23,11 @@ def heyoka_settings(problem: Problem, with_events: bool = True) -> Iterator[tupl
     rates = form.written(nodes, z, c, partial(getattr, heyoka))
 
     def make(width: int, tolerance: float) -> Runner:
-        events = [heyoka.t_event_batch(*form.written([form.gap], z, c, partial(getattr, heyoka)))] if has_event else []
+        events = (
+            [heyoka.t_event_batch(*form.written([form.gap], z, c, partial(getattr, heyoka)))]
+            if has_event
+            else []
+        )
         system, zeros = list(zip(z, rates, strict=True)), np.ones((len(z), width))
         taylor = heyoka.taylor_adaptive_batch(system, zeros, tol=tolerance, fast_math=True, t_events=events)
 
@@ -32,8 +36,14 @@ def heyoka_settings(problem: Problem, with_events: bool = True) -> Iterator[tupl
             if has_event:
                 seconds, finals = _until_events(taylor, constants, starts)
             else:
-                gaps = form.written([form.gap], starts.T, constants.T, partial(getattr, np)) if form.clocked else [end]
-                seconds, finals = _until_ends(taylor, constants, starts, np.broadcast_to(gaps[0], len(starts)))
+                gaps = (
+                    form.written([form.gap], starts.T, constants.T, partial(getattr, np))
+                    if form.clocked
+                    else [end]
+                )
+                seconds, finals = _until_ends(
+                    taylor, constants, starts, np.broadcast_to(gaps[0], len(starts))
+                )
             return seconds, by_name(form, finals)
 
         return run

@@ -68,7 +68,11 @@ def _lambdified(model: Any) -> tuple[Any, Any, Any]:
         return sp.lambdify([sp.Symbol("s"), z, c], results, "math", cse=lambda _: (steps, results))
 
     slopes = None if form.clocked else sp.Matrix(form.written(form.rates, z, c, function)).jacobian(z)
-    return shared(form.rates), form.gap and shared([form.gap]), slopes and sp.lambdify([sp.Symbol("s"), z, c], slopes)
+    return (
+        shared(form.rates),
+        form.gap and shared([form.gap]),
+        slopes and sp.lambdify([sp.Symbol("s"), z, c], slopes),
+    )
 
 
 def scipy_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
@@ -93,12 +97,18 @@ def scipy_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
         def one(c: Any, z: Any, end: float) -> Any:
             first = {"first_step": 0.02 / np.max(np.abs(rhs(0, z, c)[1:] / z[1:]))} if form.clocked else {}
             span = (0, FAR if form.clocked else end)
-            found = solve_ivp(rhs, span, z, method, args=(c,), rtol=rtol, atol=rtol * problem.atol, **more, **first)
+            found = solve_ivp(
+                rhs, span, z, method, args=(c,), rtol=rtol, atol=rtol * problem.atol, **more, **first
+            )
             return found.y[:, -1]
 
         def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
             constants, starts, end = form.prepared(cases)
-            return timed(lambda: by_name(form, [one(c, z, end) for c, z in zip(constants.tolist(), starts, strict=True)]))
+            return timed(
+                lambda: by_name(
+                    form, [one(c, z, end) for c, z in zip(constants.tolist(), starts, strict=True)]
+                )
+            )
 
         return run
 
@@ -121,12 +131,16 @@ def casadi_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
     z, c = casadi.SX.sym("z", len(form.states)), casadi.SX.sym("c", len(form.constants) + 1)
     nodes = [form.gap, *marching_in_the_gap(form)] if form.clocked else [form.rates[0], *form.rates]
     *constants, length = casadi.vertsplit(c)
-    gap, *rates = form.written(nodes, casadi.vertsplit(z), constants, lambda name: special.get(name) or getattr(casadi, name))
+    gap, *rates = form.written(
+        nodes, casadi.vertsplit(z), constants, lambda name: special.get(name) or getattr(casadi, name)
+    )
 
     def make(method: str, iteration: str, rtol: float) -> Runner:
         options = {"reltol": rtol, "abstol": rtol * problem.atol, "max_num_steps": 10**6}
         options |= {"linear_multistep_method": method, "nonlinear_solver_iteration": iteration}
-        one = casadi.integrator("one", "cvodes", {"x": z, "p": c, "ode": length * casadi.vertcat(*rates)}, 0, 1, options)
+        one = casadi.integrator(
+            "one", "cvodes", {"x": z, "p": c, "ode": length * casadi.vertcat(*rates)}, 0, 1, options
+        )
 
         def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
             values, starts, end = form.prepared(cases)
@@ -154,7 +168,9 @@ def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
     form = translated(problem.model)
 
     def written(nodes: list[Any], z: Any, c: Any) -> Any:
-        return jnp.stack(form.written(nodes, z, c, lambda name: jnp.where if name == "select" else getattr(jnp, name)))
+        return jnp.stack(
+            form.written(nodes, z, c, lambda name: jnp.where if name == "select" else getattr(jnp, name))
+        )
 
     def one(solver: Any, z: Any, c: Any, end: Any, rtol: Any) -> Any:
         more: dict[str, Any] = {"dt0": None}
@@ -162,12 +178,16 @@ def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
         pace = jnp.max(jnp.abs(written(form.rates, z, c)[1:] / z[1:])) if form.clocked else 1.0
         if form.clocked:
             first = written([form.gap], z, c)[0]
-            event = diffrax.Event(lambda t, y, args, **_: written([form.gap], y, c)[0] / first, optimistix.Newton(1e-8, 1e-8))
+            event = diffrax.Event(
+                lambda t, y, args, **_: written([form.gap], y, c)[0] / first, optimistix.Newton(1e-8, 1e-8)
+            )
             more = {"dt0": 0.02, "event": event}
         control = diffrax.PIDController(rtol=rtol, atol=rtol * problem.atol)
         term = diffrax.ODETerm(lambda t, y, args: written(form.rates, y, c) / pace)
         stop = FAR if form.clocked else end
-        found = diffrax.diffeqsolve(term, solver, 0.0, stop, y0=z, stepsize_controller=control, max_steps=10**5, throw=False, **more)
+        found = diffrax.diffeqsolve(
+            term, solver, 0.0, stop, y0=z, stepsize_controller=control, max_steps=10**5, throw=False, **more
+        )
         return found.ys[-1]
 
     def make(compiled: Any, rtol: float) -> Runner:
@@ -179,4 +199,7 @@ def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
         return run
 
     for solver in [diffrax.Kvaerno5()] if problem.stiff else [diffrax.Tsit5(), diffrax.Dopri8()]:
-        yield type(solver).__name__, partial(make, jax.jit(jax.vmap(partial(one, solver), (0, 0, None, None))))
+        yield (
+            type(solver).__name__,
+            partial(make, jax.jit(jax.vmap(partial(one, solver), (0, 0, None, None)))),
+        )

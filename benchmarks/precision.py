@@ -53,7 +53,9 @@ def reference(problem: Problem) -> dict[str, Any]:
 
 
 def error_of(problem: Problem, found: dict[str, Any], exact: dict[str, Any]) -> float:
-    ours, theirs = (np.array([finals[name][:JUDGED_CASES] for name in problem.judged]) for finals in (found, exact))
+    ours, theirs = (
+        np.array([finals[name][:JUDGED_CASES] for name in problem.judged]) for finals in (found, exact)
+    )
     error = float(np.max(np.abs(ours - theirs) / (1 if problem.absolute else np.abs(theirs))))
     return error if math.isfinite(error) else math.inf
 
@@ -77,10 +79,14 @@ def ladders(problem: Problem, solvers: Sequence[str], per_decade: int) -> Iterat
                 if not step:
                     run(cases)  # Compiles.
                 seconds, found = per_case(run, cases, 0.1)
-                points.append(point := Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run))
+                points.append(
+                    point := Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run)
+                )
                 yield point
                 best = fastest(points, solver, problem.errors[-1])
-                if point.error < problem.errors[-1] / 3 or (best and HOPELESS * best.seconds < seconds < math.inf):
+                if point.error < problem.errors[-1] / 3 or (
+                    best and HOPELESS * best.seconds < seconds < math.inf
+                ):
                     break
 
 

@@ -40,7 +40,10 @@ class Problem:
     def cases(self, count: int) -> dict[str, Any]:
         """A longer list of cases starts with the shorter one."""
         draws = np.random.default_rng(0).random((count, len(self.ranges)))
-        return {name: low + (high - low) * draws[:, j] for j, (name, (low, high)) in enumerate(self.ranges.items())}
+        return {
+            name: low + (high - low) * draws[:, j]
+            for j, (name, (low, high)) in enumerate(self.ranges.items())
+        }
 
 
 def one_regime_pipe() -> Any:
@@ -62,7 +65,15 @@ def problems() -> dict[str, Problem]:
     listed = [
         Problem("one_regime_pipe", one_regime_pipe(), pipe, ("x",)),
         Problem("choked_pipe", symduct.load("choked_pipe"), pipe, ("x",), switched=True),
-        classic("arenstorf", 0.012277471, 0.012277471 * (1 + 1e-7), absolute=True, atol=1.0, errors=(1e-4, 1e-7), weight=4),
+        classic(
+            "arenstorf",
+            0.012277471,
+            0.012277471 * (1 + 1e-7),
+            absolute=True,
+            atol=1.0,
+            errors=(1e-4, 1e-7),
+            weight=4,
+        ),
         classic("hires", 250, 310, stiff=True, atol=1e-4, errors=(1e-6, 1e-9), weight=4),
         classic("robertson", 0.036, 0.044, stiff=True, atol=1e-10, errors=(1e-6, 1e-9), weight=4),
     ]

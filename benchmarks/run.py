@@ -101,7 +101,10 @@ def waits(options: argparse.Namespace, problems: list[Any], results: dict[str, A
 
     found = results["waits"] = usage.waits(1 if options.quick else 3)
     units = found[usage.IMPORT_BOTH], found[usage.IMPORT_SYMPY]
-    rows = ([name, *(f"{value:.2f}" for value in (time, time / units[0], time / units[1]))] for name, time in found.items())
+    rows = (
+        [name, *(f"{value:.2f}" for value in (time, time / units[0], time / units[1]))]
+        for name, time in found.items()
+    )
     table(["Process", "Seconds", "Against importing both", "Against importing SymPy"], rows)
 
 
@@ -128,7 +131,11 @@ def main() -> None:
     from problems import problems
 
     known = problems()
-    for given, names in ((options.parts, PARTS), (options.problem, known), (options.solver, precision.SOLVERS)):
+    for given, names in (
+        (options.parts, PARTS),
+        (options.problem, known),
+        (options.solver, precision.SOLVERS),
+    ):
         if not set(given or ()) <= set(names):
             parser.error(f"choose from {', '.join(names)}")
     results: dict[str, Any] = {"curves": {}}

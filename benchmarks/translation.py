@@ -44,13 +44,17 @@ class Translation:
         self.names = [solved.axis.name, *(state.symbol.name for state in solved.reduced.states)][first:]
         self.states, self.initial = system.states[first:], system.initial[first:]
         # The factor that the benchmark's cases end at: the one that is more than a single state.
-        gaps = [g for g, root in zip(system.gaps, system.roots, strict=True) if root.kind == "singular" and g.args]
+        gaps = [
+            g for g, root in zip(system.gaps, system.roots, strict=True) if root.kind == "singular" and g.args
+        ]
         self.gap = gaps[0] if gaps else None
         self.rates = list(system.rates[first:])
         if self.gap is not None:
             nodes = {node: 0.0 for node in system.parameters} | self._defaults()
             start = evaluate(self.initial, nodes, _numpy)
-            forward = evaluate(self.rates[:1], nodes | dict(zip(self.states, start, strict=True)), _numpy)[0] > 0
+            forward = (
+                evaluate(self.rates[:1], nodes | dict(zip(self.states, start, strict=True)), _numpy)[0] > 0
+            )
             self.rates = self.rates if forward else [-rate for rate in self.rates]
         routine = Routine("rhs", {"z": system.states}, {"f": [*self.rates, *gaps[:1]]})
         self.constants = hoisted([routine], system.parameters)[0].outputs["c"]
@@ -63,7 +67,9 @@ class Translation:
         end = float(evaluate(self.system.end, given, _numpy)[0])
         return *(np.array([np.broadcast_to(v, count) for v in values]).T.copy() for values in (c, z)), end
 
-    def written(self, nodes: Sequence[Node], z: Sequence[Any], c: Sequence[Any], function: Callable[[str], Any]) -> list[Any]:
+    def written(
+        self, nodes: Sequence[Node], z: Sequence[Any], c: Sequence[Any], function: Callable[[str], Any]
+    ) -> list[Any]:
         given = dict(zip(self.states, z, strict=True)) | dict(zip(self.constants, c, strict=True))
         return evaluate(nodes, given, function)
 

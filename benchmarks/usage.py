@@ -36,7 +36,11 @@ print(bingham.peak_memory())
 
 def single_solves(problem: Problem, error: float) -> dict[str, float]:
     """Seconds per call when the cases come one at a time, at each side's best setting that meets the error."""
-    solver, cases, exact = peers.built(problem.model), problem.cases(precision.JUDGED_CASES), precision.reference(problem)
+    solver, cases, exact = (
+        peers.built(problem.model),
+        problem.cases(precision.JUDGED_CASES),
+        precision.reference(problem),
+    )
     rows = [{name: float(values[k]) for name, values in cases.items()} for k in range(precision.JUDGED_CASES)]
 
     def ours(rtol: float, _: Any) -> tuple[float, dict[str, Any]]:
@@ -54,7 +58,9 @@ def single_solves(problem: Problem, error: float) -> dict[str, float]:
 
 def threads(problem: Problem, rtol: float) -> dict[str, float]:
     solver, cases = peers.built(problem.model), problem.cases(200_000)
-    turns = [[peers.timed(partial(solver.sweep, cases, rtol=rtol, threads=n))[0] for n in (1, 2)] for _ in range(7)]
+    turns = [
+        [peers.timed(partial(solver.sweep, cases, rtol=rtol, threads=n))[0] for n in (1, 2)] for _ in range(7)
+    ]
     return dict(zip(("one", "two"), map(min, zip(*turns, strict=True)), strict=True))
 
 
@@ -67,7 +73,6 @@ def sweep_memory(problem: Problem, rtol: float) -> int:
 def waits(rounds: int) -> dict[str, float]:
     """Wall seconds of whole processes. Every edit is new to the cache, which is private to this measurement."""
     with tempfile.TemporaryDirectory() as folder:
-
 
         def python(*arguments: str, cache: str = "cache") -> float:
             settings = os.environ | {"SYMDUCT_CACHE": str(Path(folder, cache))}
@@ -86,7 +91,10 @@ def waits(rounds: int) -> dict[str, float]:
                     IMPORT_SYMPY: python("-c", IMPORT_SYMPY),
                     "repeated run": python("-m", "symduct", "run", "choked_pipe"),
                     "edited file": python("-m", "symduct", "run", "edited.py"),
-                    **{f"{n} ODEs": python("-c", CHAIN.format(count=n), cache=f"{turn}") for n in (20, 200, 2000)},
+                    **{
+                        f"{n} ODEs": python("-c", CHAIN.format(count=n), cache=f"{turn}")
+                        for n in (20, 200, 2000)
+                    },
                 }
             )
     return {name: min(turn[name] for turn in turns) for name in turns[0]}

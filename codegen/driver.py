@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import cache
 
 from symduct.codegen.description import layout
+from symduct.codegen.economy import economised
+from symduct.codegen.graph.phases import phased
 from symduct.codegen.kernel import kernel
 from symduct.codegen.provenance import provenance
 from symduct.codegen.solved import Solved
@@ -72,8 +74,14 @@ def _part(reduced: Reduced, part: str) -> str:
 
 
 def _kernel(system: System, target: str, with_jacobian: bool) -> str:
-    printer, template = (
-        (KernelPrinter(), "kernel.h.jinja") if target == "c" else (ScalarPrinter(), "kernel.py.jinja")
-    )
-    made = kernel(system, with_jacobian or target == "numpy")
-    return render(target, template, kernel=made, bodies=[printer.body(routine) for routine in made.routines])
+    if target == "numpy":
+        made = kernel(system, with_jacobian=True)
+        return render(
+            target, "kernel.py.jinja", kernel=made, bodies=list(map(ScalarPrinter().body, made.routines))
+        )
+    printer, made = KernelPrinter(), kernel(system, with_jacobian, economised)
+    bodies = {routine.name: printer.body(routine) for routine in made.routines if routine.name != "rhs"}
+    phases = [
+        printer.body(phase) for routine in made.routines if routine.name == "rhs" for phase in phased(routine)
+    ]
+    return render(target, "kernel.h.jinja", kernel=made, bodies=bodies, phases=phases)

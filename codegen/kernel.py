@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from symduct.codegen.graph.derivatives import directional, jacobian
+from symduct.codegen.graph.nodes import Node
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.sparsity import Pattern, lu_pattern
 from symduct.codegen.system import System
@@ -23,7 +25,10 @@ class Kernel:
         return len(self.routines[0].outputs["c"])
 
 
-def kernel(system: System, with_jacobian: bool) -> Kernel:
+def kernel(
+    system: System, with_jacobian: bool, tuned: Callable[[Sequence[Node]], list[Node]] = list
+) -> Kernel:
+    """`tuned` may rewrite the rates, which take nearly all the time."""
     graph = system.states[0].graph
     state, held = {"z": system.states}, {"z": system.states, "edge": system.edges}
     motion = [graph.input("rate") for _ in system.states]
@@ -31,7 +36,7 @@ def kernel(system: System, with_jacobian: bool) -> Kernel:
     start = {"z": system.initial, "scale": system.scales, "end": system.end, "mark": system.marks}
     routines = [
         Routine("start", {}, start),
-        Routine("rhs", held, {"f": system.rates}),
+        Routine("rhs", held, {"f": tuned(system.rates)}),
         Routine("gaps", held, {"g": system.gaps}),
         Routine(
             "roots", {**held, "f": motion}, {"g": system.gaps, "slope": slopes, "margin": system.margins}

@@ -80,17 +80,24 @@ def reference():
     state = model.unknown("x", initial=start)
     model.equation("rest", state.diff(t))
     for k, (inner, outer) in enumerate(expressions):
-        model.define(f"e{k}", outer.xreplace({x: state, w: model.define(f"w{k}", inner.xreplace({x: state}))}))
+        model.define(
+            f"e{k}", outer.xreplace({x: state, w: model.define(f"w{k}", inner.xreplace({x: state}))})
+        )
     points = np.random.default_rng(SEED).uniform((-2, 0.2), (2, 1.8), (3, 2))
     names = {"Heaviside": lambda a, middle: int(a > 0), "sinc": mpmath.sinc}
-    pairs = [[sp.lambdify((x, p, w), e, [names, "mpmath"], docstring_limit=0) for e in pair] for pair in expressions]
+    pairs = [
+        [sp.lambdify((x, p, w), e, [names, "mpmath"], docstring_limit=0) for e in pair]
+        for pair in expressions
+    ]
 
     def function(*point):
         return [outer(*point, mpmath.re(inner(*point, 0))) for inner, outer in pairs]
 
     with mpmath.workdps(40):
         h = mpmath.mpf(10) ** -20
-        sides = np.array([[function(a + step, b + 0.7 * step) for a, b in points.tolist()] for step in (0 * h, h)])
+        sides = np.array(
+            [[function(a + step, b + 0.7 * step) for a, b in points.tolist()] for step in (0 * h, h)]
+        )
         both = np.array([sides[0], (sides[1] - sides[0]) / h], complex)
     assert abs(both.imag).max() < 1e-15
     values, slopes = both.real
@@ -161,6 +168,8 @@ def duct(units=SI, names=PLAIN_NAMES, order=(0, 1, 2), form=lambda left, right, 
 def test_the_way_a_model_is_written_does_not_matter(change):
     """The reference is Fanno's closed form."""
     square = 100**2 / (1.4 * 296.8 * 400)
-    length = 0.06 / 0.02 * ((1 - square) / (1.4 * square) + 2.4 / 2.8 * np.log(2.4 * square / (2 + 0.4 * square)))
+    length = (
+        0.06 / 0.02 * ((1 - square) / (1.4 * square) + 2.4 / 2.8 * np.log(2.4 * square / (2 + 0.4 * square)))
+    )
     status, *found = duct(**change)
     assert status == "singular" and found == pytest.approx([length, 400 * (2 + 0.4 * square) / 2.4], rel=1e-8)

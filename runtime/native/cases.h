@@ -71,7 +71,7 @@ static void choose_first_step(Solver *s, mask fresh, const real *scale)
         s->slope[k] = v_select(fresh, s->slope[k] * s->side[k], s->slope[k]);
         sign *= SENSE[k] ? s->side[k] : ONE;
     }
-    const double share = pow(s->job->rtol, 1.0 / ORDER);
+    const double share = (PACED ? 2 : 1) * pow(s->job->rtol, 1.0 / ORDER);
     s->h = v_select(fresh, sign * v_select(v_gt(pace, ZERO), share / pace, ONE), s->h);
 }
 
@@ -105,13 +105,15 @@ APART void begin(Solver *s, mask fresh)
     s->rejected &= ~fresh;
     s->outside &= ~fresh;
     s->sliding = 0;
-    real *counters[] = {&s->steps, &s->halvings, &s->creeping, &s->stiffness, &s->chatter};
-    EACH(j, 5) *counters[j] = v_select(fresh, ZERO, *counters[j]);
+    real *counters[] = {&s->steps, &s->halvings, &s->creeping, &s->stiffness, &s->chatter, &s->ideal};
+    EACH(j, 6) *counters[j] = v_select(fresh, ZERO, *counters[j]);
     EACH(k, ROOTS) s->side[k] = v_select(fresh, KIND[k] == END ? s->direction : splat(KIND[k] > TERMINAL), s->side[k]);
     EACH(k, SWITCHES) s->edge[k] = v_select(fresh, ZERO, s->edge[k]);
 
     const mask is_defined = all_finite(z, BASE) & v_eq(s->end, s->end);
     choose_tolerances(s, fresh, scale, 0);
+    if (PACED)
+        forget_pace(s, fresh);
     if (CONSTRAINED)
         make_consistent(s, fresh & is_defined);
     refresh(s);
@@ -124,7 +126,9 @@ APART void begin(Solver *s, mask fresh)
     note_ranges(s, fresh);
     choose_tolerances(s, fresh, scale, 1);
     choose_first_step(s, fresh, scale);
-    if (adopt_sides(s, fresh))
+    if (PACED)
+        set_pace(s, fresh, scale);
+    if (adopt_sides(s, fresh) || PACED)
         refresh(s);
 #if LANES == 1
     if (s->job->resume)

@@ -66,7 +66,8 @@ def vector_width() -> int:
 
 
 def _load(command: list[str], source: str) -> ctypes.CDLL:
-    program = os.stat(importlib.util.find_spec("ziglang").origin if "ziglang" in command else command[0])  # type: ignore[union-attr, arg-type]
+    package = importlib.util.find_spec("ziglang") if "ziglang" in command else None
+    program = os.stat(package.origin if package and package.origin else command[0])
     key = repr((command, program.st_size, program.st_mtime_ns, _processor(), _headers_digest(), source))
     path = remembered_file(key, ".so", lambda: _compile(command, source))
     try:

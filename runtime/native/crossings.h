@@ -1,5 +1,7 @@
 /* Finding a root within a step, and acting on it. */
 
+enum { MOST_HALVINGS = 12 };
+
 static void record(Solver *s, int reason)
 {
     Job *job = s->job;
@@ -25,7 +27,8 @@ INLINE real lowest_gap(const real *g, const real *scale)
     return lowest;
 }
 
-/* Moves each waiting lane to just past its first root, by the Anderson-Bjorck method on the dense output. */
+/* Moves each waiting lane to just past its first root, by the Anderson-Bjorck method on the dense output.
+ * A lane whose dense output is too poor for that stops waiting, and tries a shorter step. */
 static void locate(Solver *s)
 {
     const double past = fmax(1e-5 * s->job->rtol, 4 * DBL_EPSILON);
@@ -56,9 +59,14 @@ static void locate(Solver *s)
         fresh &= ~(before & v_gt(value, splat(3 * past)));
     }
     const mask inside = s->waiting & v_gt(ONE, high);
-    if (any(inside))
+    if (any(inside)) {
         interpolate(s, high, z);
-    blend(inside, s->z, z, any(inside) ? STATES : 0);
+        const mask again = inside & interpolates_badly(s) & v_gt(splat(MOST_HALVINGS), s->halvings);
+        s->h = v_select(again, 0.5 * s->taken, s->h);
+        s->halvings += v_count(again);
+        s->waiting &= ~again;
+        blend(inside & ~again, s->z, z, STATES);
+    }
     blend(s->waiting & ~inside, s->z, s->z1, STATES);
     s->chatter = v_select(s->waiting, v_select(v_gt(splat(1e-9), high), s->chatter + 1.0, ZERO), s->chatter);
 }
@@ -151,11 +159,13 @@ static void cross_event(Solver *s, mask chosen, int k)
 /* Acts on every root that the waiting lanes have passed, and on those that a switch then makes jump. */
 APART void resolve_crossings(Solver *s)
 {
-    const mask chosen = s->waiting;
     mask met[ROOTS];
+    s->steps += v_count(s->waiting);
     locate(s);
+    const mask chosen = s->waiting;
+    if (!any(chosen))
+        return;
     s->waiting = NONE;
-    s->steps += v_count(chosen);
     EACH(k, ROOTS) met[k] = has_crossed(k, s->g1[k]);
     if (SWITCHES || TANGENT)
         refresh(s);

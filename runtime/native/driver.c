@@ -1,6 +1,7 @@
 /* The integrator. Before it come lanes.h, a generated kernel, a method's table, and that method's step. */
 #include <time.h>
 
+#include "pace.h"
 #include "field.h"
 #include "constraints.h"
 #include "crossings.h"
@@ -45,20 +46,40 @@ static void exchange_cases(Solver *s)
         begin(s, fresh);
 }
 
-EXPORTED int64_t workspace_size(void) { return (int64_t)(sizeof(Solver) + sizeof(real)); }
+static void attend(Solver *s)
+{
+    if (any(s->running))
+        judge_step(s);
+    if (!is_worth_pausing(s))
+        return;
+    if (any(s->waiting))
+        resolve_crossings(s);
+    /* Lanes that have only met a switch go on together, unless most are finished. */
+    if (2 * count_lanes(s->running) <= count_lanes(s->busy))
+        exchange_cases(s);
+}
+
+EXPORTED int64_t workspace_size(void) { return (int64_t)(GROUPS * sizeof(Solver) + sizeof(real)); }
 
 /* Returns 1 when the job is done, and 0 when its time slice or its room for records is used up. Called again
  * with the same workspace, it goes on. Between calls, Python can see an interrupt. */
 EXPORTED int advance(Job *job, char *workspace)
 {
-    Solver *s = (Solver *)(workspace + (-(uintptr_t)workspace & (sizeof(real) - 1)));
+    Solver *team = (Solver *)(workspace + (-(uintptr_t)workspace & (sizeof(real) - 1)));
     if (!job->started++) {
-        memset(s, 0, sizeof *s);
-        EACH(j, PARAMETERS + 2) s->p[j] = splat(job->values[j]);
+        memset(team, 0, GROUPS * sizeof *team);
+        EACH(g, GROUPS) EACH(j, PARAMETERS + 2) team[g].p[j] = splat(job->values[j]);
     }
-    s->job = job;
+    EACH(g, GROUPS) team[g].job = job;
     double started = 0;
-    for (int64_t round = 1; any(s->busy) || job->next < job->last; round++) {
+    for (int64_t round = 1;; round++) {
+        int count = 0, is_busy = job->next < job->last;
+        EACH(g, GROUPS) {
+            count = any(team[g].running) ? g + 1 : count;
+            is_busy |= any(team[g].busy);
+        }
+        if (!is_busy)
+            return 1;
         if (job->capacity && job->capacity - job->recorded < 4 * ROOTS)
             return 0;
         if (STATES > 50 || round % 64 == 0) {
@@ -66,15 +87,10 @@ EXPORTED int advance(Job *job, char *workspace)
             if (fabs(seconds() - started) > job->time_slice)
                 return 0;
         }
-        if (any(s->running))
-            step(s);
-        if (!is_worth_pausing(s))
-            continue;
-        if (any(s->waiting))
-            resolve_crossings(s);
-        /* Lanes that have only met a switch go on together, unless most are finished. */
-        if (2 * count_lanes(s->running) <= count_lanes(s->busy))
-            exchange_cases(s);
+        if (count) {
+            EACH_GROUP(g, count) limit_step(team + g);
+            attempt(team, count);
+        }
+        EACH_GROUP(g, GROUPS) attend(team + g);
     }
-    return 1;
 }

@@ -1,4 +1,4 @@
-/* exp, log and pow on vectors, free of branches and tables. The polynomials are Chebyshev fits. */
+/* exp, log and pow on vectors, free of tables. The polynomials are Chebyshev fits. */
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 /* Adding this rounds to a whole number, which is left in the low bits. */
@@ -15,36 +15,66 @@ static const double LOG_SERIES[] = {
     0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878,
     0.18182889455674947, 0.15331710618210773, 0.14616585424888623};
 
-INLINE real v_exp(real x)
+/* exp(x) = result * 2^n, where n is left in the low bits of `rounded`. */
+INLINE real exp_reduced(real x, real *rounded)
 {
     const double *c = EXP_SERIES;
-    x = v_select(v_gt(x, splat(710.0)), splat(710.0), x);
-    x = v_select(v_gt(splat(-746.0), x), splat(-746.0), x);
-    const real rounded = x * 0x1.71547652b82fep0 + ROUNDER, n = rounded - ROUNDER;
-    const real r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
+    *rounded = x * 0x1.71547652b82fep0 + ROUNDER;
+    const real n = *rounded - ROUNDER, r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
     const real low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2;
     const real high = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2 + (c[8] + c[9] * r) * r4;
-    const real near_one = 1.0 + (r + (low + high * r4) * r2);
-    /* 2^n in two halves, so that overflow and subnormal results come out right. */
+    return 1.0 + (r + (low + high * r4) * r2);
+}
+
+/* 2^n comes in two halves, so that overflow and subnormal results come out right. */
+APART void exp_extreme(const real *argument, real *value)
+{
+    real x = v_select(v_gt(*argument, splat(710.0)), splat(710.0), *argument), rounded;
+    const real near_one = exp_reduced(v_select(v_gt(splat(-746.0), x), splat(-746.0), x), &rounded);
     const bits biased = (bits)rounded + 2046, half = biased >> 1;
-    return near_one * (real)(half << 52) * (real)((biased - half) << 52);
+    const real extreme = near_one * (real)(half << 52) * (real)((biased - half) << 52);
+    *value = v_select(v_gt(v_abs(x), splat(700.0)), extreme, *value);
+}
+
+INLINE real v_exp(real x)
+{
+    real rounded;
+    const real near_one = exp_reduced(x, &rounded), value = near_one * (real)(((bits)rounded + 1023) << 52);
+    if (__builtin_expect(!any(v_gt(v_abs(x), splat(700.0))), 1))
+        return value;
+    real argument = x, mended = value;
+    exp_extreme(&argument, &mended);
+    return mended;
+}
+
+/* log(x) - shift log(2), for a positive normal x = 2^n (1 + f), with 1 + f between sqrt(1/2) and sqrt(2). */
+INLINE real log_normal(real x, double shift)
+{
+    const double *c = LOG_SERIES;
+    const bits shifted = (bits)x + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
+    const real n = (real)((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023 + shift);
+    const real m = (real)((shifted & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd), f = m - 1.0;
+    const real s = f / (m + 1.0), z = s * s, z2 = z * z;
+    const real series = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2 + ((c[4] + c[5] * z) + c[6] * z2) * (z2 * z2);
+    return n * LN2_HIGH + (f - (s * (f - z * series) - n * LN2_LOW));
+}
+
+APART void log_extreme(const real *argument, real *value)
+{
+    const real x = *argument, zero = splat(0.0);
+    const real finite = v_select(v_gt(splat(DBL_MIN), x), log_normal(x * 0x1p54, 54), *value);
+    const real special = v_select(v_eq(x, zero), splat(-INFINITY), v_select(v_gt(x, zero), x, splat(NAN)));
+    *value = v_select(v_gt(x, zero) & v_gt(splat(INFINITY), x), finite, special);
 }
 
 INLINE real v_log(real x)
 {
-    const double *c = LOG_SERIES;
-    const mask subnormal = v_gt(splat(DBL_MIN), x);
-    const bits normal = (bits)v_select(subnormal, x * 0x1p54, x);
-    /* x = 2^n (1 + f), with 1 + f between sqrt(1/2) and sqrt(2). */
-    const bits shifted = normal + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
-    const real offset = v_select(subnormal, splat(0x1p52 + 1077), splat(0x1p52 + 1023));
-    const real n = (real)((shifted >> 52) | 0x4330000000000000) - offset;
-    const real f = (real)((shifted & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd) - 1.0;
-    const real s = f / (2.0 + f), z = s * s, z2 = z * z;
-    const real series = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2 + ((c[4] + c[5] * z) + c[6] * z2) * (z2 * z2);
-    const real value = n * LN2_HIGH + (f - (s * (f - z * series) - n * LN2_LOW));
-    const real special = v_select(v_eq(x, splat(0.0)), splat(-INFINITY), x + v_select(v_gt(x, splat(0.0)), x, splat(NAN)));
-    return v_select(v_gt(x, splat(0.0)) & v_gt(splat(INFINITY), x), value, special);
+    const real value = log_normal(x, 0);
+    if (__builtin_expect(!any(~(v_ge(x, splat(DBL_MIN)) & v_ge(splat(DBL_MAX), x))), 1))
+        return value;
+    real argument = x, mended = value;
+    log_extreme(&argument, &mended);
+    return mended;
 }
 
 INLINE mask is_whole(real y)

@@ -15,18 +15,28 @@ INLINE real combination(const Solver *s, const double *weights, int count, int i
     return sum;
 }
 
-INLINE void stage(Solver *s, int number, real *point, real *rate)
+INLINE void stage(Solver *team, int count, int number)
 {
-    EACH(i, STATES) point[i] = s->z[i] + s->taken * combination(s, A[number], number, i);
-    keep_within_step(s, point, number == STAGES - 1);
-    field(s, point, rate);
+    const int is_last = number == STAGES - 1;
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
+        real *point = is_last ? s->z1 : s->u;
+        const real taken = s->taken;
+        EACH(i, STATES) point[i] = s->z[i] + taken * combination(s, A[number], number, i);
+        keep_within_step(s, point, is_last);
+    }
+    fields(team, count, is_last ? team->z1 : team->u, is_last ? team->f1 : team->stages.k[number]);
 }
 
-/* Sets z1 and f1, and returns the squared error in units of the tolerance. */
-static real attempt(Solver *s)
+/* Sets z1 and f1 in each group. */
+static void attempt(Solver *team, int count)
 {
-    UNROLLED for (int number = 1; number < STAGES - 1; number++) stage(s, number, s->u, s->stages.k[number]);
-    stage(s, STAGES - 1, s->z1, s->f1);
+    UNROLLED for (int number = 1; number < STAGES; number++) stage(team, count, number);
+}
+
+/* Squared, and in units of the tolerance. */
+static real step_error(Solver *s)
+{
     real high = ZERO, low = ZERO;
     EACH(i, STATES) {
         const real scale = s->taken / weight(s, s->z, s->z1, i), error = combination(s, E, STAGES, i) * scale;
@@ -56,7 +66,7 @@ APART mask limited_by_stability(const Solver *s)
 APART void prepare_dense(Solver *s)
 {
     real(*dense)[STATES] = s->stages.dense;
-    UNROLLED for (int number = STAGES; number < DENSE_STAGES; number++) stage(s, number, s->u, s->stages.k[number]);
+    UNROLLED for (int number = STAGES; number < DENSE_STAGES; number++) stage(s, 1, number);
     EACH(i, STATES) {
         dense[0][i] = s->z1[i] - s->z[i];
         dense[1][i] = s->taken * s->f[i] - dense[0][i];
@@ -74,4 +84,24 @@ INLINE void interpolate(const Solver *s, real t, real *z)
             sum = (sum + s->stages.dense[row][i]) * (row % 2 ? 1.0 - t : t);
         z[i] = s->z[i] + sum;
     }
+}
+
+/* Beyond the limit of stability, the interpolant can be thousands of times worse than the step. So measure how
+ * far it is from meeting the equations, at a share t where that does not vanish for any rate of decay. */
+APART mask interpolates_badly(Solver *s)
+{
+    const double t = 0.7;
+    real z[STATES], defect[STATES];
+    interpolate(s, splat(t), z);
+    field(s, z, defect);
+    EACH(i, STATES) {
+        real sum = ZERO, slope = ZERO;
+        UNROLLED for (int row = 2 + DENSE_ROWS; row >= 0; row--) {
+            sum += s->stages.dense[row][i];
+            slope = row % 2 ? slope * (1.0 - t) - sum : slope * t + sum;
+            sum *= row % 2 ? 1.0 - t : t;
+        }
+        defect[i] = s->taken * defect[i] - slope;
+    }
+    return v_gt(squared_norm(s, defect, z), splat(100.0 * 100.0));
 }

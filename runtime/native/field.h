@@ -39,22 +39,23 @@ APART void field_unheld(Solver *s, const real *z, real *f, mask undefined)
     blend(undefined, f, unheld, STATES);
 }
 
-#if SWITCHES
-__attribute__((noinline))
-#endif
-static void field(Solver *s, const real *z, real *f)
+/* For more than one group, `z` and `f` are members of the first one's solver. */
+HOT void fields(Solver *team, int count, const real *z, real *f)
 {
 #if CAN_SLIDE
-    if (s->sliding) {
-        slide(s, z, f);
+    if (team->sliding) {
+        slide(team, z, f);
+        keep_pace(team, z, f);
         return;
     }
 #endif
-    model_rhs(s->c, z, s->edge, f);
-    if (SWITCHES) {
-        const mask undefined = ~all_finite(f, STATES) & s->running;
-        if (any(undefined))
-            field_unheld(s, z, f, undefined);
+    model_rates(count, STRIDE, team->c, z, team->edge, f);
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
+        const mask undefined = SWITCHES ? ~all_finite(f + g * STRIDE, STATES) & s->running : NONE;
+        if (SWITCHES && any(undefined))
+            field_unheld(s, z + g * STRIDE, f + g * STRIDE, undefined);
+        keep_pace(s, z + g * STRIDE, f + g * STRIDE);
     }
 }
 
@@ -70,7 +71,7 @@ INLINE void orient(Solver *s, const real *z, real *g, real *slope)
     if (s->sliding) {
         double f[STATES], ahead[STATES];
         const double nudge = 1e-7 * s->h;
-        slide(s, z, f);
+        field(s, z, f);
         EACH(j, s->sliding) g[s->along[j]] = s->share[j] * (1 - s->share[j]);
         if (!slope)
             return;

@@ -16,7 +16,9 @@ from symduct.runtime.problem import Array, Options
 
 # Seconds that C runs before Python may see an interrupt.
 TIME_SLICE = 0.05
-_CASES_PER_THREAD, _CHUNKS_PER_THREAD = 64, 16
+_CASES_PER_THREAD, _CHUNKS_PER_THREAD = 128, 16
+# A larger model has enough independent work of its own, and several copies of it would not fit the first cache.
+_GROUPS, _MOST_STATES_IN_GROUPS = 4, 16
 _METHODS = {
     "dopri5": ("dopri5.h", "explicit.h"),
     "dop853": ("dop853.h", "explicit.h"),
@@ -53,7 +55,8 @@ class Integrator:
 
     def __init__(self, layout: Layout, kernel: str, method: str, lanes: int) -> None:
         self.layout, self.method = layout, method
-        compiled = library(source(kernel, method), {"LANES": lanes})
+        groups = _GROUPS if lanes > 1 and len(layout.states) <= _MOST_STATES_IN_GROUPS else 1
+        compiled = library(source(kernel, method), {"LANES": lanes, "GROUPS": groups})
         compiled.workspace_size.restype = ctypes.c_int64
         self.workspace_size = compiled.workspace_size()
         self.advance = compiled.advance
@@ -65,7 +68,7 @@ class Integrator:
         atol, values = self.layout.atol(options), cases.row(0) if cases.count else np.empty(0)
         columns = np.array([column.ctypes.data if column.ndim else 0 for column in cases.columns], np.uintp)
         threads = max(1, min(options.threads or _processors(), cases.count // _CASES_PER_THREAD))
-        size = max(_CASES_PER_THREAD, cases.count // (threads * _CHUNKS_PER_THREAD) // 16 * 16)
+        size = max(_CASES_PER_THREAD, cases.count // (threads * _CHUNKS_PER_THREAD if threads > 1 else 1))
         starts = iter(range(0, cases.count, size))
         cancelled = threading.Event()
 

@@ -8,9 +8,23 @@
 #define INLINE static inline __attribute__((always_inline, unused))
 /* One copy of a routine gives one result, wherever it is called from, and compiles sooner. */
 #define APART static __attribute__((noinline, unused))
+#ifdef __clang__
 #define HOT static __attribute__((noinline, hot, unused))
+#else
+#define HOT static __attribute__((noinline, noclone, hot, unused))
+#endif
 #define UNROLLED _Pragma("GCC unroll 16")
 #define EACH(i, count) for (int i = 0; i < (count); i++)
+
+/* Groups of lanes take their stages in turns, so that their chains of dependent operations overlap. */
+#ifndef GROUPS
+#define GROUPS 1
+#endif
+#if GROUPS == 1
+#define EACH_GROUP(g, count) EACH(g, 1)
+#else
+#define EACH_GROUP(g, count) _Pragma("GCC unroll 1") EACH(g, count)
+#endif
 
 #if LANES == 1
 
@@ -46,9 +60,13 @@ INLINE real v_abs(real x) { return (real)((mask)x & INT64_MAX); }
 
 INLINE int any(mask m)
 {
+#if LANES == 4 && defined __AVX__
+    return __builtin_ia32_movmskpd256((real)m) != 0;
+#else
     int64_t all = 0;
     EACH(lane, LANES) all |= m[lane];
     return all != 0;
+#endif
 }
 
 /* Compilers make one instruction of this loop, given -fno-math-errno. */

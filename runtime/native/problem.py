@@ -16,7 +16,7 @@ from symduct.runtime.native.job import Integrator, Job
 from symduct.runtime.problem import Array, Options, Trace
 
 # At tolerances tighter than this, the method of order 8 takes less work than that of order 5.
-_HIGH_ORDER_BELOW = 1e-6
+_HIGH_ORDER_BELOW = 1e-5
 _FIRST_RECORDS = 256
 
 

@@ -1,7 +1,7 @@
 /* A step of a stiffly accurate Rosenbrock method, with the generated Jacobian and its sparse LU factors. */
 
 typedef struct {
-    real k[STAGES][STATES], dense[DENSE_ROWS][STATES], matrix[ENTRIES];
+    real k[STAGES][STATES], dense[DENSE_ROWS][STATES], matrix[ENTRIES], per_step;
 #if LANES == 1 && SWITCHES
     double full[STATES * STATES];
     int pivots[STATES];
@@ -87,25 +87,45 @@ static real interpolation_error(Solver *s)
     return squared_norm(s, defect, s->z1);
 }
 
-/* Sets z1 and f1, and returns the squared error in units of the tolerance. */
-static real attempt(Solver *s)
+INLINE void stage(Solver *team, int count, int number)
 {
-    real(*k)[STATES] = s->stages.k;
-    const real per_step = 1.0 / s->taken;
-    factor(s, per_step * (1.0 / GAMMA));
-    memcpy(k[0], s->f, sizeof s->f);
-    solve(s, k[0]);
-    UNROLLED for (int number = 1; number < STAGES; number++) {
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
         EACH(i, STATES) s->u[i] = s->z[i] + combination(s, A[number], number, i);
         keep_within_step(s, s->u, 0);
-        field(s, s->u, k[number]);
-        EACH(i, STATES) k[number][i] += per_step * combination(s, C[number], number, i);
-        solve(s, k[number]);
     }
-    EACH(i, STATES) s->z1[i] = s->u[i] + k[STAGES - 1][i];
-    keep_within_step(s, s->z1, 1);
-    field(s, s->z1, s->f1);
-    const real error = squared_norm(s, k[STAGES - 1], s->z1);
+    fields(team, count, team->u, team->stages.k[number]);
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
+        const real per_step = s->stages.per_step;
+        EACH(i, STATES) s->stages.k[number][i] += per_step * combination(s, C[number], number, i);
+        solve(s, s->stages.k[number]);
+    }
+}
+
+/* Sets z1 and f1 in each group. */
+static void attempt(Solver *team, int count)
+{
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
+        s->stages.per_step = 1.0 / s->taken;
+        factor(s, s->stages.per_step * (1.0 / GAMMA));
+        memcpy(s->stages.k[0], s->f, sizeof s->f);
+        solve(s, s->stages.k[0]);
+    }
+    UNROLLED for (int number = 1; number < STAGES; number++) stage(team, count, number);
+    EACH_GROUP(g, count) {
+        Solver *s = team + g;
+        EACH(i, STATES) s->z1[i] = s->u[i] + s->stages.k[STAGES - 1][i];
+        keep_within_step(s, s->z1, 1);
+    }
+    fields(team, count, team->z1, team->f1);
+}
+
+/* Squared, and in units of the tolerance. */
+static real step_error(Solver *s)
+{
+    const real error = squared_norm(s, s->stages.k[STAGES - 1], s->z1);
     return GAPS ? v_max(interpolation_error(s), error) : error;
 }
 
@@ -119,3 +139,6 @@ static void end_slopes(Solver *s, real *first, real *last)
         last[i] = (s->z1[i] - s->z[i] - d[0][i] - d[1][i] - d[2][i]) * per_step;
     }
 }
+
+/* Error control has already judged the interpolant. */
+INLINE mask interpolates_badly(Solver *s) { return NONE; }

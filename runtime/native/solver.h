@@ -37,6 +37,10 @@ typedef struct {
     Stages stages;
     /* `h` is the step to try next, and `taken` the one last tried. The sign is that of the clock. */
     real h, taken, x1;
+    /* The step that would just have met the tolerance, when one was last accepted, or 0. */
+    real ideal;
+    /* For pace.h: the first relaxation length and the states' squared scales, and the pace's unit and floor. */
+    real floor[STATES], per_first_pace, unpaced;
 
     /* Gaps and their slopes, times their side: positive until a root is crossed. Side 0 is not yet known. */
     real side[ROOTS], edge[SWITCHES + 1], g[ROOTS], slope[ROOTS], g1[ROOTS], slope1[ROOTS];
@@ -56,7 +60,13 @@ typedef struct {
     Job *job;
 } Solver;
 
-static void field(Solver *s, const real *z, real *f);
+/* From a member of one group's solver to the same member of the next. */
+#define STRIDE ((int64_t)(sizeof(Solver) / sizeof(real)))
+_Static_assert(sizeof(Solver) % sizeof(real) == 0, "groups must lie a whole number of vectors apart");
+
+HOT void fields(Solver *team, int count, const real *z, real *f);
+INLINE void field(Solver *s, const real *z, real *f) { fields(s, 1, z, f); }
+INLINE void model_rhs(const real *c, const real *z, const real *edge, real *f) { model_rates(1, 0, c, z, edge, f); }
 
 /* The size of an error in state i that is just acceptable. */
 INLINE real weight(const Solver *s, const real *a, const real *b, int i)

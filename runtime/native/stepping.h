@@ -1,6 +1,6 @@
 /* One step in every lane, with its own size, under error control. */
 
-enum { MOST_HALVINGS = 12, MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12 };
+enum { MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12 };
 
 /* Sets the step to take: the proposed one, cut short at the end, at a landmark and at max_step. */
 static void limit_step(Solver *s)
@@ -100,10 +100,20 @@ static void accept(Solver *s, mask accepted)
         refresh(s);
 }
 
-static void step(Solver *s)
+/* Where the ideal step has been shrinking, expect it to go on, as in Gustafsson's predictive controller. */
+INLINE real proposed_growth(Solver *s, real error, mask accepted)
 {
-    limit_step(s);
-    const real error = attempt(s);
+    const real factor = v_exp(v_log(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER));
+    const real ideal = v_abs(s->taken) * v_min(factor, splat(2.0));
+    const mask shrinking = accepted & v_gt(s->ideal, ideal) & v_gt(splat(2.0), factor);
+    const real trend = v_select(shrinking, v_max(ideal / s->ideal, splat(0.5)), ONE);
+    s->ideal = v_select(accepted, ideal, s->ideal);
+    return v_max(0.85 * factor * trend, splat(0.2));
+}
+
+static void judge_step(Solver *s)
+{
+    const real error = step_error(s);
     gaps_at_ends(s);
     const mask tried = s->running & ~s->waiting;
     const mask undefined = ~(all_finite(s->f1, STATES) & all_finite(s->z1, STATES) & v_eq(error, error));
@@ -115,8 +125,7 @@ static void step(Solver *s)
     const mask accepted = accurate & ~halved & ~crossed;
     s->waiting |= accurate & ~halved & crossed;
 
-    real growth = 0.9 * v_exp(v_log(v_max(error, splat(1e-30))) * (-0.5 / ORDER));
-    growth = v_min(v_max(growth, splat(0.2)), v_select(s->rejected, ONE, gaps.most_growth));
+    const real growth = v_min(proposed_growth(s, error, accepted), v_select(s->rejected, ONE, gaps.most_growth));
     real next = s->taken * v_select(undefined, splat(0.2), v_select(halved, splat(0.5), growth));
     /* A step that was cut short says nothing against the longer one. */
     next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_gt(growth, splat(2.0)), s->h, next);

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.integrate import DOP853, RK45, Radau
 
 from symduct.runtime import layout as reasons
+from symduct.runtime.portable.interpolants import interpolation_error
 from symduct.runtime.portable.roots import Scanner
 from symduct.runtime.portable.start import begin
 from symduct.runtime.portable.system import System
@@ -30,7 +31,7 @@ class March:
         self.pieces: list[tuple[Any, float, float]] = []
         self.passed: list[tuple[int, float]] = []
         self.steps = self.outside = self._creeping = self._chatter = 0
-        self._met_nan = False
+        self._met_nan, self._dense = False, None
         self._closed = np.isin(system.kinds, ("end", "singular"))
         self._scanner, self._longest = Scanner(self._closed, self.h), np.inf
         if self.reason is None and system.gaps(self.z)[-1] <= 0:
@@ -80,7 +81,7 @@ class March:
                 self._watch_progress(x, stuck=solver.t == 0 or solver.status != "failed")
                 return
             self.h = solver.step_size or self.h
-            if self.method is Radau and not self._interpolates_well(solver):
+            if not self._interpolates_well(solver):
                 self.h = self._longest
                 self._watch_progress(x)
                 return
@@ -105,16 +106,13 @@ class March:
         return min(room, 1.5 * abs(system.stop - x) or np.inf) / abs(speed)
 
     def _interpolates_well(self, solver: Any) -> bool:
-        """A stiff state is accurate at the end of however long a step, but profiles and roots lie within it."""
-        if not self.keep and len(self.system.kinds) == 1:
+        """A step may be accurate at its end and not within, where profiles and roots lie."""
+        system = self.system
+        if not self.keep and len(system.kinds) == 1 and not system.layout.clocked:
             return True
-        dense, h = solver.dense_output(), self.h
-        before, middle, after = dense(solver.t_old + h * np.array([0.3999, 0.4, 0.4001])).T
-        defect = (after - before) / (2e-4 * h) - self._rates(0.0, middle)
-        matrix = 4 / h * np.eye(len(middle)) - solver.J
-        # The interpolant is of a lower order than the steps, so it is held to a looser tolerance.
-        error = self.system.norm(np.linalg.solve(matrix, np.nan_to_num(defect)), middle) / 10
-        self._longest = h * np.clip(0.9 * (error + 1e-30) ** -0.25, 0.2, 10)
+        self._dense = solver.dense_output()
+        error, order = interpolation_error(solver, self._dense, system.norm)
+        self._longest = self.h * np.clip(0.9 * (error + 1e-30) ** (-1 / order), 0.2, 10)
         return error <= 1
 
     def _advance(self, solver: Any) -> NDArray[np.bool_] | None:
@@ -122,7 +120,7 @@ class March:
         system, low, high = self.system, solver.t_old, solver.t
         last = np.append(system.stop, solver.y[1:]) if solver.status == "finished" else solver.y
         has_roots = len(system.kinds) > 1 or system.layout.clocked or system.gaps(last)[-1] <= 0
-        dense = solver.dense_output() if has_roots or self.keep else None
+        dense = self._dense or (solver.dense_output() if has_roots else None)
 
         def states(t: float) -> Array:
             return last if t == high or dense is None else dense(t)

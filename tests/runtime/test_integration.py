@@ -203,3 +203,18 @@ def test_a_required_range_fails_with_its_label(backend):
     assert "headroom" in result.message and "comfort" in result.warnings[0]
     assert solver.solve({"t1": 0.9}).warnings == []
     assert solver.solve({"y0": 3}).final["t"] == 0
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9])
+def test_a_root_is_accurate_where_stability_limits_the_steps(backend, rtol):
+    """Once y has settled, a step beyond the limit of stability can pass error control. Its interpolant is wild."""
+    model = Model("settled")
+    k, place = model.parameter("k", 37), model.parameter("place", 1)
+    x = model.coordinate("x", end=10)
+    y = model.unknown("y", initial=1)
+    model.equation("relaxation", sp.Eq(y * y.diff(x), k * (2 - y)))
+    model.event("arrival", x - place)
+    solver = symduct.build(model, backend)
+    found = solver.sweep({"place": np.linspace(2, 6, 200 if backend == "native" else 20)}, rtol=rtol)
+    assert set(found.status) == {"event"}
+    assert abs(found.final["y"] / 2 - 1).max() < 50 * rtol
