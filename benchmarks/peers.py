@@ -82,7 +82,7 @@ def scipy_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
 
     def rhs(s: float, z: Any, c: list[float]) -> Any:
         try:
-            return rates(s, z.tolist(), c)
+            return np.array(rates(s, z.tolist(), c), float)
         except (TypeError, ValueError):  # A trial step left the domain of `math`. NaN has it rejected.
             return [np.nan] * len(z)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from symduct.codegen.graph.nodes import Node, ancestors
+from symduct.codegen.graph.nodes import Node, ancestors, substitute
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.solved import Solved
 from symduct.codegen.system import lower
@@ -48,7 +48,9 @@ class Translation:
             g for g, root in zip(system.gaps, system.roots, strict=True) if root.kind == "singular" and g.args
         ]
         self.gap = gaps[0] if gaps else None
-        self.rates = list(system.rates[first:])
+        # Peers are spared the guards that carry NaN through a Piecewise.
+        guards = [n for n in ancestors(system.rates) if n.op == "eq" and n.args[0] is n.args[1]]
+        self.rates = substitute(system.rates[first:], dict.fromkeys(guards, solved.graph.true))
         if self.gap is not None:
             nodes = {node: 0.0 for node in system.parameters} | self._defaults()
             start = evaluate(self.initial, nodes, _numpy)

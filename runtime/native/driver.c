@@ -25,12 +25,13 @@ static int count_lanes(mask chosen)
     return (int)count;
 }
 
-/* Roots and new cases cost about as much as a step or two for all lanes, so lanes idle until that pays. */
+/* Roots and new cases cost about as much as a step or two for all lanes, so lanes idle until that pays.
+ * Without switches, cases stay nearly in step, and waiting for the rest is cheaper. */
 static int is_worth_pausing(Solver *s)
 {
     const int active = count_lanes(s->running & ~s->waiting);
     s->idle += count_lanes(s->busy) - active;
-    if (active && s->idle < 3 * LANES)
+    if (active && s->idle < (SWITCHES ? 1 : 3) * LANES)
         return 0;
     s->idle = 0;
     return 1;
@@ -54,8 +55,7 @@ static void attend(Solver *s)
         return;
     if (any(s->waiting))
         resolve_crossings(s);
-    /* Lanes that have only met a switch go on together, unless most are finished. */
-    if (2 * count_lanes(s->running) <= count_lanes(s->busy))
+    if (4 * count_lanes(s->running) <= 3 * count_lanes(s->busy))
         exchange_cases(s);
 }
 

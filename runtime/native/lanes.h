@@ -60,7 +60,9 @@ INLINE real v_abs(real x) { return (real)((mask)x & INT64_MAX); }
 
 INLINE int any(mask m)
 {
-#if LANES == 4 && defined __AVX__
+#if LANES == 8 && defined __AVX512DQ__
+    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m) != 0;
+#elif LANES == 4 && defined __AVX__
     return __builtin_ia32_movmskpd256((real)m) != 0;
 #else
     int64_t all = 0;
