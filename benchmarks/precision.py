@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,11 @@ from problems import Problem
 # The errors of all solvers are taken over these same first cases.
 JUDGED_CASES = 32
 # A ladder is left once a case takes this many times longer than the solver's best at the same error.
-HOPELESS = 2.5
+HOPELESS = 2.0
 SOLVERS = {
     "symduct": (peers.symduct_settings, 20_000),
-    "heyoka": (heyoka_settings, 1024),
-    "heyoka, restated": (partial(heyoka_settings, with_events=False), 1024),
+    "heyoka": (heyoka_settings, 512),
+    "heyoka, restated": (partial(heyoka_settings, with_events=False), 512),
     "Diffrax": (peers.diffrax_settings, 1024),
     "CasADi": (peers.casadi_settings, 64),
     "SciPy": (peers.scipy_settings, JUDGED_CASES),
@@ -68,26 +68,39 @@ def per_case(run: peers.Runner, cases: dict[str, Any], budget: float) -> tuple[f
     return seconds / len(next(iter(cases.values()))), found
 
 
-def ladders(problem: Problem, solvers: Sequence[str], per_decade: int) -> Iterator[Point]:
-    exact = reference(problem)
+def ladders(problem: Problem, solvers: Sequence[str], refine: bool = True) -> list[Point]:
+    """Tolerances a decade apart, and a quarter of a decade apart around each error that solvers are compared at."""
+    exact, points = reference(problem), list[Point]()
+
+    def measure(solver: str, setting: str, make: peers.Maker, tolerance: float) -> Point:
+        run = make(tolerance)
+        if solver == "symduct":  # The tolerance chooses the method, which may not be compiled yet.
+            run(problem.cases(1))
+        seconds, found = per_case(run, sweep_of(problem, solver), 0.1)
+        points.append(Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run))
+        return points[-1]
+
+    def is_hopeless(point: Point, error: float) -> bool:
+        best = fastest(points, point.solver, error)
+        return best is not None and HOPELESS * best.seconds < point.seconds < math.inf
+
     for solver in filter(partial(applies, problem=problem), solvers):
-        settings, count = SOLVERS[solver]
-        cases, points = problem.cases(max(JUDGED_CASES, count // problem.weight)), []
-        for setting, make in settings(problem):
-            for step, tolerance in enumerate(10 ** -np.arange(3, 13.1, 1 / per_decade)):
-                run = make(tolerance)
-                if not step:
-                    run(cases)  # Compiles.
-                seconds, found = per_case(run, cases, 0.1)
-                points.append(
-                    point := Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run)
-                )
-                yield point
-                best = fastest(points, solver, problem.errors[-1])
-                if point.error < problem.errors[-1] / 3 or (
-                    best and HOPELESS * best.seconds < seconds < math.inf
-                ):
+        for setting, make in SOLVERS[solver][0](problem):
+            make(1e-3)(sweep_of(problem, solver))  # Compiles.
+            errors = list(problem.errors)
+            for tolerance in 10.0 ** -np.arange(3, 14):
+                point = measure(solver, setting, make, tolerance)
+                while errors and point.error <= errors[0]:
+                    if not is_hopeless(point, errors.pop(0)) and refine:
+                        for quarter in (1, 2, 3):
+                            measure(solver, setting, make, tolerance * 10 ** (quarter / 4))
+                if not errors or is_hopeless(point, errors[-1]):
                     break
+    return points
+
+
+def sweep_of(problem: Problem, solver: str) -> dict[str, Any]:
+    return problem.cases(max(JUDGED_CASES, SOLVERS[solver][1] // problem.weight))
 
 
 def fastest(points: Sequence[Point], solver: str, error: float) -> Point | None:
@@ -101,8 +114,7 @@ def at_equal_error(problem: Problem, points: Sequence[Point], error: float, roun
     rows = {s: {"setting": p.setting, "tolerance": p.tolerance, "error": p.error} for s, p in chosen.items()}
     for _ in range(rounds):
         for solver, point in chosen.items():
-            cases = problem.cases(max(JUDGED_CASES, SOLVERS[solver][1] // problem.weight))
-            seconds = per_case(point.run, cases, 0.2)[0]
+            seconds = per_case(point.run, sweep_of(problem, solver), 0.2)[0]
             rows[solver]["seconds"] = min(seconds, rows[solver].get("seconds", math.inf))
     return rows
 

@@ -58,7 +58,7 @@ def sweeps(options: argparse.Namespace, problems: list[Any], results: dict[str, 
 
     def rows() -> Iterator[list[str]]:
         for problem in problems:
-            points = list(precision.ladders(problem, solvers, 1 if options.quick else 4))
+            points = precision.ladders(problem, solvers, refine=not options.quick)
             results["curves"][problem.name] = [vars(point) | {"run": None} for point in points]
             for error in problem.errors:
                 found = precision.at_equal_error(problem, points, error, 1 if options.quick else 5)

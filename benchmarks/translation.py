@@ -52,7 +52,7 @@ class Translation:
         guards = [n for n in ancestors(system.rates) if n.op == "eq" and n.args[0] is n.args[1]]
         self.rates = substitute(system.rates[first:], dict.fromkeys(guards, solved.graph.true))
         if self.gap is not None:
-            nodes = {node: 0.0 for node in system.parameters} | self._defaults()
+            nodes = dict.fromkeys(system.parameters, 0.0) | self._defaults()
             start = evaluate(self.initial, nodes, _numpy)
             forward = (
                 evaluate(self.rates[:1], nodes | dict(zip(self.states, start, strict=True)), _numpy)[0] > 0

@@ -14,7 +14,6 @@ import peers
 import precision
 from problems import Problem
 
-
 IMPORT_BOTH, IMPORT_SYMPY = "import sympy, scipy.integrate", "import sympy"
 CHAIN = """
 import sympy as sp, symduct
@@ -50,7 +49,7 @@ def single_solves(problem: Problem, error: float) -> dict[str, float]:
     runs = [partial(ours, 10 ** (-k / 4)) for k in range(12, 53)]
     meeting = [run for run in runs if precision.error_of(problem, run(cases)[1], exact) <= error]
     best = min(meeting[:8], key=lambda run: precision.per_case(run, cases, 0.1)[0])
-    peer = precision.fastest(list(precision.ladders(problem.at(error), ["SciPy"], 4)), "SciPy", error)
+    peer = precision.fastest(precision.ladders(problem.at(error), ["SciPy"]), "SciPy", error)
     assert peer is not None
     turns = [[precision.per_case(run, cases, 0.2)[0] for run in (best, peer.run)] for _ in range(5)]
     return dict(zip(("symduct", "SciPy"), map(min, zip(*turns, strict=True)), strict=True))

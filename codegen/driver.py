@@ -8,13 +8,12 @@ from functools import cache
 
 from symduct.codegen.description import layout
 from symduct.codegen.economy import economised
-from symduct.codegen.graph.phases import phased
 from symduct.codegen.kernel import kernel
 from symduct.codegen.provenance import provenance
 from symduct.codegen.solved import Solved
 from symduct.codegen.standalone import standalone_files
 from symduct.codegen.system import System, lower, with_tangents
-from symduct.codegen.targets.c.printer import KernelPrinter
+from symduct.codegen.targets.c.kernel import kernel_source
 from symduct.codegen.targets.numpy.printer import ScalarPrinter
 from symduct.codegen.targets.templates import render
 from symduct.models.analyses.reduction import Reduced, reduce
@@ -79,9 +78,4 @@ def _kernel(system: System, target: str, with_jacobian: bool) -> str:
         return render(
             target, "kernel.py.jinja", kernel=made, bodies=list(map(ScalarPrinter().body, made.routines))
         )
-    printer, made = KernelPrinter(), kernel(system, with_jacobian, economised)
-    bodies = {routine.name: printer.body(routine) for routine in made.routines if routine.name != "rhs"}
-    phases = [
-        printer.body(phase) for routine in made.routines if routine.name == "rhs" for phase in phased(routine)
-    ]
-    return render(target, "kernel.h.jinja", kernel=made, bodies=bodies, phases=phases)
+    return kernel_source(kernel(system, with_jacobian, economised))

@@ -59,7 +59,7 @@ class Solved:
         """Any expression of the model, even one that holds higher derivatives than the equations do."""
         flat, known = self.flat, self.convert.known
         expression = flat.convert(expression)
-        needed = flat.varies_with(expression) - known.keys()
+        needed = {symbol for symbol in flat.varies_with(expression) if symbol not in known}
         for jet in flat.jets.values() if needed else ():
             for order in range(1, len(jet)):
                 if jet[order] not in known and needed.intersection(jet[order:]):

@@ -56,7 +56,7 @@ def lu_pattern(size: int, nonzeros: Iterable[tuple[int, int]]) -> Pattern:
             columns[j] = (columns[j] | below) - {pivot}
         for i in right | below:
             heapq.heappush(queue, (cost(i), i))
-    starts, entries, diagonals = [0], [], [0] * size
+    starts, entries, diagonals = [0], list[int](), [0] * size
     for i in rank:
         row = sorted(filled[i], key=rank.__getitem__)
         diagonals[i] = len(entries) + row.index(i)

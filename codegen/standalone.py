@@ -74,7 +74,11 @@ def _routines(solved: Solved) -> tuple[list[Routine], dict[str, list[tuple[int, 
         "correction": solved.correction,
     }
     at_start = {"span": [solved.node(axis.start), solved.node(axis.end)], "initial_state": solved.initial()}
-    inputs = {"x": solved.coordinate, "y": solved.states, "p": solved.parameters}
+    inputs: dict[str, Node | list[Node]] = {
+        "x": solved.coordinate,
+        "y": solved.states,
+        "p": solved.parameters,
+    }
     routines = [Routine(name, inputs, {"out": nodes}) for name, nodes in computed.items()]
     routines += [Routine(name, {"p": solved.parameters}, {"out": nodes}) for name, nodes in at_start.items()]
     return routines, {"jacobian": list(slopes), "mass_matrix": list(masses)}, list(events)

@@ -42,7 +42,7 @@ PARAMETERS = {
     'g': 9.80665,  # m/s^2
     'slope': 1.570796326794897,
 }
-STATES = ['P', 'T', 'U', 'V', 'T_p']
+STATES: list[str] = ['P', 'T', 'U', 'V', 'T_p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -829,7 +829,7 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'V = 0', terminal=True, direction=0),
     _event(1, 'M = 1', terminal=True, direction=0),
 ]

@@ -47,7 +47,7 @@ PARAMETERS = {
     'dT_w': 873.0,  # K
     'n_w': 2.4691,
 }
-STATES = ['P', 'T', 'U', 'V', 'T_p']
+STATES: list[str] = ['P', 'T', 'U', 'V', 'T_p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -900,7 +900,7 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'V = 0', terminal=True, direction=0),
     _event(1, 'M = 1', terminal=True, direction=0),
 ]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-LAYOUT = {
+LAYOUT: dict[str, Any] = {
     'coordinate': 't',
     'space': 'r',
     'cells': 200,

@@ -30,7 +30,7 @@ PARAMETERS = {
     'rho_a': 1.2,  # kg/m^3
     'mu_a': 1.81e-05,  # Pa*s
 }
-STATES = ['u_p']
+STATES: list[str] = ['u_p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -237,6 +237,6 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'u_p = 0', terminal=True, direction=0),
 ]

@@ -24,7 +24,7 @@ PARAMETERS = {
     'l_t': 0.0635,  # m
     'rho_f': 998.0,  # kg/m^3
 }
-STATES = []
+STATES: list[str] = []
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -142,5 +142,5 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
 ]

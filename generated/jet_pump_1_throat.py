@@ -43,7 +43,7 @@ PARAMETERS = {
     'mu_1': 0.84,
     'g': 9.80665,  # m/s^2
 }
-STATES = ['p', 'u_c', 'zeta', 'u_p']
+STATES: list[str] = ['p', 'u_c', 'zeta', 'u_p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -80,7 +80,7 @@ def root_1503c96f8f3d_body(t, a):
 
 def root_1503c96f8f3d(*arguments):
     columns = np.broadcast_arrays(*map(np.float64, arguments))
-    cases = zip(*(column.flat for column in columns))
+    cases = zip(*(column.flat for column in columns), strict=True)
     values = [find_root(root_1503c96f8f3d_body, *case) for case in cases]
     return np.array(values, float).reshape(columns[0].shape)[()]
 
@@ -1959,7 +1959,7 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'det A = 0 in secondary momentum, primary momentum', terminal=True, direction=0),
     _event(1, 'u_p = 0', terminal=True, direction=0),
 ]

@@ -21,7 +21,7 @@ PARAMETERS = {
     'rho_f': 998.0,  # kg/m^3
     'throat.V_a': 4.963421437056641,  # m/s
 }
-STATES = []
+STATES: list[str] = []
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -126,5 +126,5 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
 ]

@@ -42,7 +42,7 @@ PARAMETERS = {
     'q_n': 100000.0,  # Pa
     'p_entry': 0.0,  # Pa
 }
-STATES = ['u_p', 'p']
+STATES: list[str] = ['u_p', 'p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -79,7 +79,7 @@ def root_1503c96f8f3d_body(t, a):
 
 def root_1503c96f8f3d(*arguments):
     columns = np.broadcast_arrays(*map(np.float64, arguments))
-    cases = zip(*(column.flat for column in columns))
+    cases = zip(*(column.flat for column in columns), strict=True)
     values = [find_root(root_1503c96f8f3d_body, *case) for case in cases]
     return np.array(values, float).reshape(columns[0].shape)[()]
 
@@ -1069,6 +1069,6 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'u_p = 0', terminal=True, direction=0),
 ]

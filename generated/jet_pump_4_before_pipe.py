@@ -31,7 +31,7 @@ PARAMETERS = {
     'slope': 0.0,
     'throat.V_a': 4.963421437056641,  # m/s
 }
-STATES = []
+STATES: list[str] = []
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -169,5 +169,5 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
 ]

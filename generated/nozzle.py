@@ -30,7 +30,7 @@ PARAMETERS = {
     'R': 287.0,  # J/(kg*K)
     'gamma': 1.4,
 }
-STATES = ['P', 'T', 'U']
+STATES: list[str] = ['P', 'T', 'U']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -364,6 +364,6 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'M = 1', terminal=True, direction=0),
 ]

@@ -27,7 +27,7 @@ PARAMETERS = {
     'T0': 400.0,  # K
     'U0': 100.0,  # m/s
 }
-STATES = ['P', 'T', 'U']
+STATES: list[str] = ['P', 'T', 'U']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -271,6 +271,6 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'M = 1', terminal=True, direction=0),
 ]

@@ -40,7 +40,7 @@ PARAMETERS = {
     'mu_1': 0.84,
     'g': 9.80665,  # m/s^2
 }
-STATES = ['u_p', 'p']
+STATES: list[str] = ['u_p', 'p']
 DEFAULTS = np.array(list(PARAMETERS.values()), dtype=float)
 
 
@@ -77,7 +77,7 @@ def root_1503c96f8f3d_body(t, a):
 
 def root_1503c96f8f3d(*arguments):
     columns = np.broadcast_arrays(*map(np.float64, arguments))
-    cases = zip(*(column.flat for column in columns))
+    cases = zip(*(column.flat for column in columns), strict=True)
     values = [find_root(root_1503c96f8f3d_body, *case) for case in cases]
     return np.array(values, float).reshape(columns[0].shape)[()]
 
@@ -1063,6 +1063,6 @@ def _event(index, name, terminal, direction):
     return event
 
 
-events = [
+events: list = [
     _event(0, 'u_p = 0', terminal=True, direction=0),
 ]

@@ -50,7 +50,7 @@ def folder() -> Path:
 def scratch() -> Path:
     """A private folder that lasts as long as this process."""
     path, owner = tempfile.mkdtemp(prefix="symduct-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(path, ignore_errors=True))
+    atexit.register(lambda: shutil.rmtree(path, ignore_errors=True) if os.getpid() == owner else None)
     return Path(path)
 
 

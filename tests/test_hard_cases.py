@@ -257,3 +257,22 @@ def test_nesting_is_limited_in_an_expression_but_not_among_definitions():
     with pytest.raises(ModelError, match="'deeper'.* nests more than 100 deep. Name its parts"):
         model.define("deeper", sp.sin(1 + sp.sin(1 + deep)))
     assert symduct.build(model, "numpy").solve().final["z"] == pytest.approx(2, rel=1e-12)
+
+
+@pytest.mark.parametrize("method", ["explicit", "stiff"])
+def test_a_model_that_is_compiled_in_pieces(method, monkeypatch):
+    """Each y decays at its own rate, which a switch halves at t = 1/2. What is lost gathers in a total."""
+    monkeypatch.setattr("symduct.codegen.graph.pieces._LONG", 10)
+    monkeypatch.setattr("symduct.codegen.graph.pieces._CHUNK", 7)
+    model, count = Model("many"), 12
+    k, t = model.parameter("k", 1), model.coordinate("t", end=1)
+    share, losses = sp.Piecewise((1, t < 0.5), (0.5, True)), []
+    for i in range(count):
+        y = model.unknown(f"y{i}", initial=1)
+        losses.append(model.define(f"q{i}", share * (k + i / count) * y))
+        model.equation(f"e{i}", y.diff(t) + losses[-1])
+    model.equation("total", model.unknown("lost", initial=0).diff(t) - sum(losses))
+    found = symduct.build(model, "native").sweep({"k": [1, 2]}, method=method).final
+    exact = np.exp(-0.75 * (np.array([1, 2]) + np.arange(count)[:, None] / count))
+    assert np.array([found[f"y{i}"] for i in range(count)]) == pytest.approx(exact, rel=1e-6)
+    assert found["lost"] == pytest.approx(count - exact.sum(axis=0), rel=1e-6)

@@ -51,7 +51,7 @@ class Converter:
         branches: Branches | None = None,
         notes: Mapping[str, str] | None = None,
     ) -> None:
-        self.graph = graph
+        self.graph: Graph = graph
         self.known: dict[sp.Basic, Node] = dict(bound)
         self.given = set(bound)
         self.definitions = {} if definitions is None else definitions
@@ -123,7 +123,7 @@ def _sum(convert: Converter, expression: sp.Add) -> Node:
 def _product(convert: Converter, expression: sp.Expr) -> Node:
     """Constant factors are multiplied first, and the varying ones take one division."""
     graph = convert.graph
-    above, below, growth = [], [], {}
+    above, below, growth = list[Node](), list[Node](), dict[Node, Any]()
     for factor in sp.Mul.make_args(expression):
         base, power = factor.as_base_exp()
         if isinstance(base, special.BESSELS) and power.is_Integer and base not in convert.given:

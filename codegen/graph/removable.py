@@ -17,7 +17,12 @@ from symduct.codegen.graph.monomials import ONE, Monomial
 from symduct.codegen.graph.nodes import LITERAL, Graph, Node, ancestors, substitute
 from symduct.codegen.graph.series import FUNCTIONS, ODD, Expansion, NoSeries, Series, constant
 
-_ARITHMETIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": operator.neg}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+}
 _FLOAT: dict[str, Callable[..., Any]] = {name: getattr(math, name, abs) for name in FUNCTIONS}
 _FLOAT |= {**_ARITHMETIC, "div": operator.truediv}
 _FLOAT["scaled_besseli"] = lambda order, x: math.pow(x, order)

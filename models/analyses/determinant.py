@@ -99,7 +99,7 @@ def as_rational(expression: sp.Expr, generators: dict[sp.Expr, sp.Symbol]) -> sp
 def _split(flat: Flat, product: sp.Expr) -> Determinant:
     if not flat.varies_with(product):
         return Determinant(product, ())
-    regular, factors = [], []
+    regular, factors = list[sp.Expr](), list[tuple[sp.Expr, int]]()
     for part in sp.Mul.make_args(sp.factor_terms(product) if product.is_Add else product):
         base, power = part.as_base_exp()
         if power.is_Integer and power > 0 and flat.varies_with(base) and not base.is_nonzero:

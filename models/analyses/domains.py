@@ -164,6 +164,6 @@ def _limits(expression: sp.Basic) -> Iterator[tuple[sp.Expr, str]]:
         yield expression.args[0] - 1, "domain"
     elif isinstance(expression, sp.tan | sp.sec | sp.cot | sp.csc):
         yield (sp.cos if isinstance(expression, sp.tan | sp.sec) else sp.sin)(expression.args[0]), "pole"
-    if not (isinstance(expression, AppliedUndef | sp.Integral) or isinstance(expression, sp.Subs | Binder)):
+    if not isinstance(expression, (AppliedUndef, sp.Integral, sp.Subs, Binder)):
         for argument in expression.args:
             yield from _limits(argument)

@@ -101,7 +101,7 @@ def _over(body: sp.Expr, s: sp.Symbol, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         )
     factor, rest = body.as_independent(s, as_Add=False)
     if isinstance(rest, Table) and rest.args[3] >= 0 and rest.args[0] == s:
-        first, last = (Table(end, *rest.args[1:3], rest.args[3] - 1) for end in (a, b))
+        first, last = (rest.func(end, *rest.args[1:3], rest.args[3] - 1) for end in (a, b))
         return factor * (last - first)
     exact = closed_form(_mapped(body, s, a, b, t, u), t, u)
     if exact is not None:

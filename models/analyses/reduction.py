@@ -70,7 +70,7 @@ def reduce(model: Model) -> Reduced:
     The checks and the generator all start here, so the last result is kept while the model stays as it is.
     """
     tables = model.parameters, model.unknowns, model.definitions, model.equations
-    content = [model, model.axis, *(record for table in tables for record in table.values())]
+    content: list[object] = [model, model.axis, *(record for table in tables for record in table.values())]
     last = _last.get("reduction")
     if last is None or len(last[0]) != len(content) or any(map(operator.is_not, last[0], content)):
         last = _last["reduction"] = content, _reduce_model(model)

@@ -49,7 +49,7 @@ def declaration_findings(model: Model) -> list[Finding]:
             Finding("error", "structure", model.name, "There is no coordinate. Add model.coordinate(...).")
         ]
     declared = set(model.symbols.values())
-    findings = []
+    findings: list[Finding] = []
     for where, expression in _expressions(model):
         findings += _undeclared(model, declared, where, expression)
         findings += _not_numeric(where, expression)

@@ -205,7 +205,7 @@ class Table(sp.Expr):
         return sum(term * (x - start) ** power for power, term in enumerate(terms))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return Table(*self.args[:3], self.args[3] + 1) * self.args[0].diff(symbol)
+        return self.func(*self.args[:3], self.args[3] + 1) * self.args[0].diff(symbol)
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         x = self.args[0]._eval_evalf(precision)

@@ -29,7 +29,7 @@ _FLAGS = [
     "-ffp-contract=fast",
     "-w",
 ]
-# Optimising takes more than linear time in the length of a function.
+# Beyond these lengths, optimising takes longer than it is likely to save.
 _LONG_SOURCE, _VERY_LONG_SOURCE = 150_000, 1_500_000
 
 

@@ -61,8 +61,12 @@ static void locate(Solver *s)
     const mask inside = s->waiting & v_gt(ONE, high);
     if (any(inside)) {
         interpolate(s, high, z);
-        const mask again = inside & interpolates_badly(s) & v_gt(splat(MOST_HALVINGS), s->halvings);
-        s->h = v_select(again, 0.5 * s->taken, s->h);
+        /* The step's error was weighed against its end, where a state may be far larger than at the root. */
+        mask early = NONE;
+        EACH(i, BASE) early |= v_gt(weight(s, s->z, s->z1, i), 100.0 * weight(s, s->z, z, i));
+        early &= v_gt(splat(0.25), high) & v_gt(high, splat(1e-9));
+        const mask again = inside & (early | interpolates_badly(s)) & v_gt(splat(MOST_HALVINGS), s->halvings);
+        s->h = v_select(again, v_select(early, 2.0 * high, splat(0.5)) * s->taken, s->h);
         s->halvings += v_count(again);
         s->waiting &= ~again;
         blend(inside & ~again, s->z, z, STATES);

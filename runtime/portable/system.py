@@ -35,7 +35,7 @@ class System:
         self.sign = self.direction
         self.resume: Resume | None = None
 
-    def set_side(self, k: int, side: float) -> None:
+    def set_side(self, k: int | np.integer, side: float) -> None:
         self.side[k] = side
         if k < self.switches:
             self.edge[k] = np.inf if k in self.along else -side * np.inf if side else 0.0

@@ -48,7 +48,7 @@ class Equation:
 
     def size(self, known: Mapping[str, Any]) -> Array:
         """That of the terms which cancel, by which a residual is called small."""
-        return sum(np.abs(_evaluate(term, known)) for term in _terms(self.residual))
+        return np.asarray(sum(np.abs(_evaluate(term, known)) for term in _terms(self.residual)))
 
     def slope(self, known: Mapping[str, Any], slopes: Mapping[str, Any]) -> Array:
         """The derivative of the residual, from those of the names in it."""

@@ -198,7 +198,7 @@ def _report(objective: _Objective, point: Array, converged: bool, message: str) 
 
 
 def _reservations(objective: _Objective, point: Array) -> Iterator[str]:
-    felt = objective.jacobian(point).any(axis=0)
+    felt = np.ravel(objective.jacobian(point).any(axis=0))
     for unknown, estimate, is_felt in zip(objective.unknowns, objective.estimates(point), felt, strict=True):
         for side, bound in (("lower", unknown.low), ("upper", unknown.high)):
             if is_felt and abs(estimate - bound) < 1e-6 * unknown.size:

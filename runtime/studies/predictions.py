@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symduct.runtime.errors import InputError
 from symduct.runtime.problem import COMPLETED, FAILED, Array, Options, Problem
@@ -50,7 +51,7 @@ class Measurements:
         if self.problem.description.space is not None:
             return self._by_differences(estimates, options)
         first, kind = distinct({**self.conditions, "": np.nan_to_num(self.taps, nan=np.inf)}, self.count)
-        cases = {**chosen(self.conditions, first), **estimates}
+        cases: dict[str, ArrayLike] = {**chosen(self.conditions, first), **estimates}
         directions = [{name: 1.0} for name in estimates]
         batch, slopes = tangents(self.problem, cases, options, directions, self.taps[first])
         names, failed = [self.coordinate.name, *self.measured], np.flatnonzero(batch.status == FAILED)

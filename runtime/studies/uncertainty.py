@@ -44,9 +44,9 @@ def doubts(names: Sequence[str], estimates: Array, found: Uncertainty, jacobian:
     """A warning for each parameter that has no effect, and for each pair that trades off."""
     felt = jacobian.any(axis=0)
     is_vague = found.errors > 0.25 * np.abs(estimates)
-    for name in itertools.compress(names, ~felt):
+    for name in itertools.compress(names, np.ravel(~felt)):
         yield f"The data cannot determine {name}: no measured value depends on it."
-    for i, j in itertools.combinations(np.flatnonzero(felt), 2):
+    for i, j in itertools.combinations(np.flatnonzero(felt).tolist(), 2):
         correlation = found.correlations[i, j]
         limit = _ENTANGLED if is_vague[i] and is_vague[j] else _INSEPARABLE
         if abs(correlation) > limit or np.isinf(found.errors[[i, j]]).all():

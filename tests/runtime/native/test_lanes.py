@@ -56,7 +56,8 @@ from symduct.runtime.problem import Options
 del os.environ["LD_PRELOAD"]
 lumped, field, cases = pickle.load(sys.stdin.buffer)
 statuses = set(lumped.run(cases, Options(threads=2)).status)
-for problem, options in ((lumped, Options(max_step=1e-3, method="dopri5")), (field, Options(cells=3)), (field, Options(cells=37))):
+short_steps = Options(max_step=1e-3, method="dopri5")
+for problem, options in ((lumped, short_steps), (field, Options(cells=3)), (field, Options(cells=37))):
     trace = problem.trace({}, options)
     trace.sample(np.linspace(0, trace.steps[-1], 7))
     statuses.add(trace.status)
