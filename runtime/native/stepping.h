@@ -2,15 +2,22 @@
 
 enum { MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12 };
 
-/* Sets the step to take: the proposed one, cut short at the end, at a landmark and at max_step. */
-static void limit_step(Solver *s)
+/* The distance to the next landmark, or a share of max_step if that is less. */
+INLINE real room_ahead(const Solver *s, double share)
 {
-    const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(s->h * s->f[0]);
-    real room = v_min(CLOCKED ? 1.5 * left : left, splat(s->job->max_step));
+    real room = splat(share * s->job->max_step);
     EACH(m, MARKS) {
         const real ahead = (s->mark[m] - s->z[0]) * s->direction;
         room = v_select(v_gt(ahead, 1e-9 * v_abs(s->mark[m])), v_min(ahead, room), room);
     }
+    return room;
+}
+
+/* Sets the step to take: the proposed one, cut short at the end, at a landmark and at max_step. */
+static void limit_step(Solver *s)
+{
+    const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(s->h * s->f[0]);
+    const real room = v_min(CLOCKED ? 1.5 * left : left, room_ahead(s, CLOCKED ? 0.9 : 1));
     const mask cut = v_gt(advance, room);
     s->taken = v_select(cut, CLOCKED ? s->h * (room / advance) : room * s->direction, s->h);
     s->x1 = v_select(v_ge(v_abs(s->taken), left), s->stop, s->z[0] + s->taken);
@@ -117,7 +124,10 @@ static void judge_step(Solver *s)
     gaps_at_ends(s);
     const mask tried = s->running & ~s->waiting;
     const mask undefined = ~(all_finite(s->f1, STATES) & all_finite(s->z1, STATES) & v_eq(error, error));
-    const mask accurate = tried & ~undefined & v_ge(ONE, error);
+    /* In a clock, how far a step goes is known only afterwards. */
+    const real room = room_ahead(s, 1), advance = v_abs(s->z1[0] - s->z[0]);
+    const mask overshot = CLOCKED ? v_gt(advance, room + 1e-6 * room + 1e-12 * v_abs(s->z[0])) : NONE;
+    const mask accurate = tried & ~undefined & ~overshot & v_ge(ONE, error);
     mask crossed = NONE;
     UNROLLED EACH(k, ROOTS) crossed |= has_crossed(k, s->g1[k]);
     const Resolution gaps = resolution(s, accurate);
@@ -127,6 +137,8 @@ static void judge_step(Solver *s)
 
     const real growth = v_min(proposed_growth(s, error, accepted), v_select(s->rejected, ONE, gaps.most_growth));
     real next = s->taken * v_select(undefined, splat(0.2), v_select(halved, splat(0.5), growth));
+    if (any(overshot))
+        next = v_select(overshot & v_ge(ONE, error), s->taken * (0.99 * room / advance), next);
     /* A step that was cut short says nothing against the longer one. */
     next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_gt(growth, splat(2.0)), s->h, next);
     const mask moved = tried & ~s->waiting;

@@ -81,7 +81,7 @@ class March:
                 self._watch_progress(x, stuck=solver.t == 0 or solver.status != "failed")
                 return
             self.h = solver.step_size or self.h
-            if not self._interpolates_well(solver):
+            if self._overshot(solver) or not self._interpolates_well(solver):
                 self.h = self._longest
                 self._watch_progress(x)
                 return
@@ -100,10 +100,24 @@ class March:
 
     def _room(self, speed: float) -> float:
         """The longest step, in the clock, that passes neither a landmark nor max_step, nor the end by much."""
-        system, x = self.system, self.z[0]
-        ahead = (system.marks - x) * system.direction
-        room = ahead[ahead > 1e-9 * np.abs(system.marks)].min(initial=self.options.max_step or np.inf)
-        return min(room, 1.5 * abs(system.stop - x) or np.inf) / abs(speed)
+        ahead = self._ahead(0.9 if self.system.layout.clocked else 1)
+        return min(ahead, 1.5 * abs(self.system.stop - self.z[0]) or np.inf) / abs(speed)
+
+    def _ahead(self, share: float) -> float:
+        """The distance to the next landmark, or a share of max_step if that is less."""
+        system = self.system
+        ahead = (system.marks - self.z[0]) * system.direction
+        return ahead[ahead > 1e-9 * np.abs(system.marks)].min(
+            initial=share * (self.options.max_step or np.inf)
+        )
+
+    def _overshot(self, solver: Any) -> bool:
+        """In a clock, how far a step goes is known only afterwards."""
+        room, advance = self._ahead(1), abs(solver.y[0] - self.z[0])
+        if advance <= room + 1e-6 * room + 1e-12 * abs(self.z[0]):
+            return False
+        self._longest = 0.99 * self.h * room / advance
+        return True
 
     def _interpolates_well(self, solver: Any) -> bool:
         """A step may be accurate at its end and not within, where profiles and roots lie."""

@@ -218,3 +218,16 @@ def test_a_root_is_accurate_where_stability_limits_the_steps(backend, rtol):
     found = solver.sweep({"place": np.linspace(2, 6, 200 if backend == "native" else 20)}, rtol=rtol)
     assert set(found.status) == {"event"}
     assert abs(found.final["y"] / 2 - 1).max() < 50 * rtol
+
+
+def test_a_pulse_and_max_step_are_heeded_in_a_clock(backend):
+    """The clock runs at the rate 1/y, so the distance that a step will cover can only be guessed."""
+    model = Model("pulse")
+    place = model.parameter("place", 20)
+    x = model.coordinate("x", end=50)
+    y = model.unknown("y", initial=1)
+    model.equation("growth", sp.Eq(y * y.diff(x), x + 100 * sp.exp(-(((x - place) / 0.001) ** 2))))
+    solver = symduct.build(model, backend)
+    found = solver.sweep({"place": np.linspace(1, 49, 9)}, rtol=1e-10).final["y"]
+    assert found == pytest.approx(math.sqrt(2501 + 0.2 * math.sqrt(math.pi)), rel=1e-7)
+    assert np.diff(solver.problem.trace({}, solver.options(max_step=2, rtol=1e-4)).steps).max() <= 2.00001
