@@ -172,7 +172,7 @@ def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
             form.written(nodes, z, c, lambda name: jnp.where if name == "select" else getattr(jnp, name))
         )
 
-    def one(solver: Any, z: Any, c: Any, end: Any, rtol: Any) -> Any:
+    def one(solver: Any, limit: int, z: Any, c: Any, end: Any, rtol: Any) -> Any:
         more: dict[str, Any] = {"dt0": None}
         # In a clock of order 1, so that the root finder's tolerances mean something.
         pace = jnp.max(jnp.abs(written(form.rates, z, c)[1:] / z[1:])) if form.clocked else 1.0
@@ -186,20 +186,20 @@ def diffrax_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
         term = diffrax.ODETerm(lambda t, y, args: written(form.rates, y, c) / pace)
         stop = FAR if form.clocked else end
         found = diffrax.diffeqsolve(
-            term, solver, 0.0, stop, y0=z, stepsize_controller=control, max_steps=10**5, throw=False, **more
+            term, solver, 0.0, stop, y0=z, stepsize_controller=control, max_steps=limit, throw=False, **more
         )
         return found.ys[-1]
 
     def make(compiled: Any, rtol: float) -> Runner:
         def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
             c, z, end = map(jnp.asarray, form.prepared(cases))
-            seconds, found = timed(lambda: compiled(z, c, end, rtol).block_until_ready())
+            seconds, found = timed(lambda: compiled(z, c, end, float(rtol)).block_until_ready())
             return seconds, by_name(form, found)
 
         return run
 
     for solver in [diffrax.Kvaerno5()] if problem.stiff else [diffrax.Tsit5(), diffrax.Dopri8()]:
-        yield (
-            type(solver).__name__,
-            partial(make, jax.jit(jax.vmap(partial(one, solver), (0, 0, None, None)))),
-        )
+        # A case that slides along a switch takes endless steps, and under vmap all others wait. It is cut off.
+        for limit in (256, 1024) if problem.switched else (10**5,):
+            compiled = jax.jit(jax.vmap(partial(one, solver, limit), (0, 0, None, None)))
+            yield f"{type(solver).__name__}, {limit} steps", partial(make, compiled)

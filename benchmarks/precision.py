@@ -75,7 +75,7 @@ def ladders(problem: Problem, solvers: Sequence[str], refine: bool = True) -> li
     def measure(solver: str, setting: str, make: peers.Maker, tolerance: float) -> Point:
         run = make(tolerance)
         if solver == "symduct":  # The tolerance chooses the method, which may not be compiled yet.
-            run(problem.cases(1))
+            run(sweep_of(problem, solver))
         seconds, found = per_case(run, sweep_of(problem, solver), 0.1)
         points.append(Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run))
         return points[-1]
