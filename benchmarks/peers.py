@@ -47,7 +47,7 @@ def symduct_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
 
 
 @cache
-def _lambdified(model: Any) -> tuple[Any, Any, Any]:
+def _lambdified(model: Any, module: str) -> tuple[Any, Any, Any]:
     form = translated(model)
     z, c = sp.symbols(f"z:{len(form.states)}", real=True), sp.symbols(f"c:{len(form.constants)}", real=True)
     special = {"abs": sp.Abs, "select": lambda test, a, b: sp.Piecewise((a, test), (b, True))}
@@ -65,7 +65,7 @@ def _lambdified(model: Any) -> tuple[Any, Any, Any]:
                 steps.append((sp.Symbol(f"t{len(steps)}", real=True), evaluate([node], given, function)[0]))
                 given[node] = steps[-1][0]
         results = evaluate(nodes, given, function)
-        return sp.lambdify([sp.Symbol("s"), z, c], results, "math", cse=lambda _: (steps, results))
+        return sp.lambdify([sp.Symbol("s"), z, c], results, module, cse=lambda _: (steps, results))
 
     slopes = None if form.clocked else sp.Matrix(form.written(form.rates, z, c, function)).jacobian(z)
     return (
@@ -75,25 +75,28 @@ def _lambdified(model: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def scipy_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
+def scipy_settings(problem: Problem, plain: bool = False) -> Iterator[tuple[str, Maker]]:
+    """`plain` leaves lambdify on NumPy, as by default. Python's floats and `math` are quicker on one case."""
     from scipy.integrate import solve_ivp
 
-    form, (rates, gap, slopes) = translated(problem.model), _lambdified(problem.model)
+    form = translated(problem.model)
+    rates, gap, slopes = _lambdified(problem.model, "numpy" if plain else "math")
 
     def rhs(s: float, z: Any, c: list[float]) -> Any:
         try:
-            return np.array(rates(s, z.tolist(), c), float)
+            return np.array(rates(s, z if plain else z.tolist(), c), float)
         except (TypeError, ValueError):  # A trial step left the domain of `math`. NaN has it rejected.
             return [np.nan] * len(z)
 
     def event(s: float, z: Any, c: list[float]) -> float:
-        return gap(s, z.tolist(), c)[0]
+        return gap(s, z if plain else z.tolist(), c)[0]
 
     event.terminal = True  # type: ignore[attr-defined]
 
     def make(method: str, rtol: float) -> Runner:
         more: dict[str, Any] = {"events": event} if form.clocked else {"jac": slopes} if problem.stiff else {}
 
+        @np.errstate(all="ignore")
         def one(c: Any, z: Any, end: float) -> Any:
             first = {"first_step": 0.02 / np.max(np.abs(rhs(0, z, c)[1:] / z[1:]))} if form.clocked else {}
             span = (0, FAR if form.clocked else end)

@@ -25,6 +25,7 @@ SOLVERS = {
     "Diffrax": (peers.diffrax_settings, 1024),
     "CasADi": (peers.casadi_settings, 64),
     "SciPy": (peers.scipy_settings, JUDGED_CASES),
+    "SciPy, plain": (partial(peers.scipy_settings, plain=True), JUDGED_CASES),
 }
 
 
@@ -39,10 +40,10 @@ class Point:
 
 
 def applies(solver: str, problem: Problem) -> bool:
-    """heyoka has no Piecewise and no stiff method. Only a case that ends at an event can be restated."""
+    """heyoka has no Piecewise and no stiff method. The second forms of heyoka and SciPy are for the pipes."""
     if solver.startswith("heyoka") and (problem.stiff or problem.switched):
         return False
-    return solver != "heyoka, restated" or peers.translated(problem.model).clocked
+    return solver not in ("heyoka, restated", "SciPy, plain") or peers.translated(problem.model).clocked
 
 
 def reference(problem: Problem) -> dict[str, Any]:
