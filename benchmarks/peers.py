@@ -25,6 +25,8 @@ translated = cache(Translation)
 built = cache(symduct.build)
 # The clock has no natural end. The gap's event comes long before this.
 FAR = 1e30
+# LSODA can stall for good at a jump. A case is given up after this many steps, and its run meets no error.
+STALLED = 20_000
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -88,7 +90,12 @@ def scipy_settings(problem: Problem, plain: bool = False) -> Iterator[tuple[str,
         except (TypeError, ValueError):  # A trial step left the domain of `math`. NaN has it rejected.
             return [np.nan] * len(z)
 
+    steps = 0
+
     def event(s: float, z: Any, c: list[float]) -> float:
+        nonlocal steps
+        if (steps := steps + 1) > STALLED:
+            raise TimeoutError
         return gap(s, z if plain else z.tolist(), c)[0]
 
     event.terminal = True  # type: ignore[attr-defined]
@@ -98,11 +105,15 @@ def scipy_settings(problem: Problem, plain: bool = False) -> Iterator[tuple[str,
 
         @np.errstate(all="ignore")
         def one(c: Any, z: Any, end: float) -> Any:
+            nonlocal steps
             first = {"first_step": 0.02 / np.max(np.abs(rhs(0, z, c)[1:] / z[1:]))} if form.clocked else {}
-            span = (0, FAR if form.clocked else end)
-            found = solve_ivp(
-                rhs, span, z, method, args=(c,), rtol=rtol, atol=rtol * problem.atol, **more, **first
-            )
+            span, steps = (0, FAR if form.clocked else end), 0
+            try:
+                found = solve_ivp(
+                    rhs, span, z, method, args=(c,), rtol=rtol, atol=rtol * problem.atol, **more, **first
+                )
+            except TimeoutError:
+                return np.full(len(z), np.nan)
             return found.y[:, -1]
 
         def run(cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:

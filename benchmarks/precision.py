@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -79,6 +80,10 @@ def ladders(problem: Problem, solvers: Sequence[str], refine: bool = True) -> li
             run(sweep_of(problem, solver))
         seconds, found = per_case(run, sweep_of(problem, solver), 0.1)
         points.append(Point(solver, setting, tolerance, error_of(problem, found, exact), seconds, run))
+        print(
+            f"{solver}, {setting}, {tolerance:.1e}: error {points[-1].error:.1e}, {seconds:.1e} s",
+            file=sys.stderr,
+        )
         return points[-1]
 
     def is_hopeless(point: Point, error: float) -> bool:
