@@ -106,6 +106,8 @@ def ladders(problem: Problem, solvers: Sequence[str], refine: bool = True) -> li
 
 
 def sweep_of(problem: Problem, solver: str) -> dict[str, Any]:
+    if solver == "symduct" and problem.own_cases:
+        return problem.cases(problem.own_cases)
     return problem.cases(max(JUDGED_CASES, SOLVERS[solver][1] // problem.weight))
 
 

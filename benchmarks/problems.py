@@ -21,6 +21,7 @@ class Problem:
 
     It is relative to each value, or to 1 if `absolute`. `atol` is the peers' absolute tolerance over rtol.
     Solvers are compared at `errors`. `weight` divides the number of cases in a timed sweep.
+    `own_cases` is that number for symduct, where it is not the usual one.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Problem:
     switched: bool = False
     errors: tuple[float, ...] = (1e-6, 1e-10)
     weight: int = 1
+    own_cases: int | None = None
 
     def at(self, error: float) -> Problem:
         return replace(self, errors=(error,))
@@ -64,7 +66,7 @@ def problems() -> dict[str, Problem]:
     pipe = {"Z_L": (0.5, 3.0), "D_p": (150e-6, 400e-6), "WR": (20e-6, 200e-6)}
     listed = [
         Problem("one_regime_pipe", one_regime_pipe(), pipe, ("x",)),
-        Problem("choked_pipe", symduct.load("choked_pipe"), pipe, ("x",), switched=True),
+        Problem("choked_pipe", symduct.load("choked_pipe"), pipe, ("x",), switched=True, own_cases=100_000),
         classic(
             "arenstorf",
             0.012277471,
