@@ -58,15 +58,22 @@ def is_varying(flat: Flat, block: Block) -> bool:
 
 def describe(reduced: Reduced, factor: sp.Expr, equations: tuple[str, ...]) -> Singularity:
     """`factor = 0`, through a definition that takes one plain value there if the model has one."""
-    lhs, rhs = (
-        (factor, sp.S.Zero) if factor.is_Symbol else _by_definition(reduced, factor) or balanced(factor)
-    )
+    name = factor if factor.is_Symbol else _defined_as(reduced.flat, factor)
+    lhs, rhs = (name, sp.S.Zero) if name is not None else _by_definition(reduced, factor) or balanced(factor)
     return Singularity(sp.Eq(lhs, rhs, evaluate=False), f"{text(lhs)} = {text(rhs)}", equations, factor)
 
 
 def balanced(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     below = sp.Add(*(-term for term in sp.Add.make_args(factor) if term.could_extract_minus_sign()))
     return (below, factor + below) if (factor + below).is_number else (factor + below, below)
+
+
+def _defined_as(flat: Flat, factor: sp.Expr) -> sp.Symbol | None:
+    """The definition whose branches these are. A search for roots cannot see into them."""
+    if not isinstance(factor, sp.Piecewise):
+        return None
+    branched = (n for n in map(plain, flat.model.definitions) if isinstance(flat.nodes.get(n), sp.Piecewise))
+    return next((name for name in branched if expanded(flat, [name]) == [factor]), None)
 
 
 def _by_definition(reduced: Reduced, factor: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

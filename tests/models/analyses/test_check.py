@@ -182,3 +182,8 @@ def test_nested_definitions_are_never_written_out():
         constant = model.define(f"constant{step}", (constant + area / constant) / 2)
     model.equation("rate", sp.Eq(y.diff(t), root - constant))
     assert symduct.check(model).ok
+
+
+def test_a_singular_factor_with_branches_goes_by_its_name():
+    found = symduct.check(symduct.load("nozzle")).singularities
+    assert [s.text for s in found] == ["M = 1", "P = 0", "A = 0"]
