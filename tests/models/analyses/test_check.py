@@ -186,4 +186,4 @@ def test_nested_definitions_are_never_written_out():
 
 def test_a_singular_factor_with_branches_goes_by_its_name():
     found = symduct.check(symduct.load("nozzle")).singularities
-    assert [s.text for s in found] == ["M = 1", "P = 0", "A = 0"]
+    assert found == ["M = 1", "P = 0", "A = 0"]
