@@ -25,6 +25,9 @@ _COMMON_UNITS = (
     "J kJ W kW N kN L mol kmol Hz cP"
 )
 _USUAL = {unit.casefold(): unit for unit in _COMMON_UNITS.split()}
+# Capitalising these turns milli into mega, with the same dimension. Mg/m^3 and ML/d are in real use.
+_MILLI_OR_MEGA = re.compile(r"(?<![^\W\d])M(m|s|bar|mol|rad|g(?!/m)|[lL](?!/d))(?![^\W\d])")
+_IN_FULL = {"m": "metre", "s": "second", "mol": "mole", "rad": "radian", "g": "gram", "l": "litre"}
 
 
 def plain(text: str) -> str:
@@ -103,6 +106,9 @@ def conversion(written: str, expected: str) -> tuple[float, float]:
         or (written in ("-", "1") and not expected)
     ):
         return 1.0, 0.0
+    if doubt := _MILLI_OR_MEGA.search(written):
+        mega = f"mega{_IN_FULL.get(doubt[1].lower(), doubt[1])}"
+        raise InputError(f"{doubt[0]!r} could be m{doubt[1]} or {mega}. Write it as one of those.")
     spelt = _spelt_for_pint(written)
     try:
         return _by_pint(spelt, expected)

@@ -79,6 +79,7 @@ def test_names_that_differ_in_case_stay_apart(pipe, saved):
         ("Z_L,d\n1,2\n,2\n", r"row 3, column 1 \(Z_L\).*empty"),
         ("Z_L,d [kg]\n1,2\n", r"row 1, column 2.*in m, but got one in 'kg'"),
         ("Z_L,P0 [MPA]\n1,2\n", "row 1, column 2.*MPa or in mPa"),
+        ("Z_L,D P [Mm]\n1,2\n", "row 1, column 2.*mm or megametre"),
         ("Z_L,z_l\n1,2\n", "row 1, column 2.*already"),
         ("Z_L,Dp [um]\n1,2\n", "row 1, column 2.*Did you mean 'D_p'"),
         ("Z_L,d\n1,2*3\n", "row 2, column 2"),
