@@ -32,6 +32,7 @@ from symduct.codegen.parts.standalone import standalone_files
 from symduct.codegen.rewriting.economy import economised
 from symduct.codegen.targets.c import kernel as c_kernel
 from symduct.codegen.targets.numpy import kernel as numpy_kernel
+from symduct.models.form.garbage import collection_paused
 from symduct.models.form.records import Form
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
@@ -47,7 +48,7 @@ def program(model: Model) -> Program:
 
     Each long column of a table that such a text names is a part too. See `runtime.tables`.
     """
-    return joined_program(model, lambda element: cache(partial(_part, reduce(element))))
+    return joined_program(model, lambda element: cache(_Parts(reduce(element))))
 
 
 def standalone(model: Model, target: str) -> dict[str, str]:
@@ -68,19 +69,37 @@ def standalone(model: Model, target: str) -> dict[str, str]:
     return with_algebraic_files(model, target, lambda rest: with_boundary_files(rest, target, marched))
 
 
-def _part(form: Form, name: str) -> str:
-    if name in STORED:
-        return base64.b64encode(STORED[name].data).decode()
-    return PARTS[name](form)
+class _Parts:
+    """Lowering a large model is slow, so the first kernel takes over the system that the layout has only read."""
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self.unused: list[System] = []
+
+    def __call__(self, name: str) -> str:
+        if name in STORED:
+            return base64.b64encode(STORED[name].data).decode()
+        with collection_paused():
+            return PARTS[name](self)
+
+    def system(self) -> System:
+        """On a graph that nothing else has added to."""
+        try:
+            return self.unused.pop()
+        except IndexError:
+            return lower(ExplicitForm(self.form, switched=True))
 
 
-def _layout(form: Form) -> str:
-    explicit = ExplicitForm(form, switched=True)
-    return json.dumps(layout(explicit, lower(explicit)))
+def _layout(parts: _Parts) -> str:
+    explicit = ExplicitForm(parts.form, switched=True)
+    system = lower(explicit)
+    text = json.dumps(layout(explicit, system))
+    parts.unused.append(system)
+    return text
 
 
-def _kernel(target: str, tangent: bool, jacobian: bool, precise: bool, form: Form) -> str:
-    return printed(lower(ExplicitForm(form, switched=True)), target, tangent, jacobian, precise)
+def _kernel(target: str, tangent: bool, jacobian: bool, precise: bool, parts: _Parts) -> str:
+    return printed(parts.system(), target, tangent, jacobian, precise)
 
 
 def printed(system: System, target: str, tangent: bool, jacobian: bool, precise: bool) -> str:
@@ -91,11 +110,11 @@ def printed(system: System, target: str, tangent: bool, jacobian: bool, precise:
     return c_kernel.source(kernel(system, jacobian, precise, economised))
 
 
-PARTS: dict[str, Callable[[Form], str]] = {
-    "chain": lambda form: "",
+PARTS: dict[str, Callable[[_Parts], str]] = {
+    "chain": lambda parts: "",
     "layout": _layout,
-    "provenance": lambda form: provenance(ExplicitForm(form, switched=False)),
-    "residuals": lambda form: residual_source(form.model),
+    "provenance": lambda parts: provenance(ExplicitForm(parts.form, switched=False)),
+    "residuals": lambda parts: residual_source(parts.form.model),
     **{
         target + "+tangent" * tangent + "+jacobian" * jacobian + "+precise" * precise: partial(
             _kernel, target, tangent, jacobian, precise

@@ -10,6 +10,7 @@ from symduct.models.checks.report import Report
 from symduct.models.checks.structure import structure_findings
 from symduct.models.checks.units.dimensions import unit_findings
 from symduct.models.form.findings import Finding
+from symduct.models.form.garbage import collection_paused
 from symduct.models.language.chain import Chain
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
@@ -47,6 +48,7 @@ def check(model: Model) -> Report:
     )
 
 
+@collection_paused()
 def require_sound(model: Model) -> None:
     """Raise `ModelError` unless the units and the structure allow a solution. Claims are not looked at."""
     require_model(model)

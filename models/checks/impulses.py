@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symduct.models.form.findings import Finding
+from symduct.models.language.contents import parts_of
 from symduct.models.language.defaults import names_in
 from symduct.models.language.model import Model
 
@@ -21,14 +22,13 @@ def without_impulses(model: Model, expression: sp.Expr) -> sp.Expr:
 
 
 def impulse_findings(model: Model, where: str, expression: sp.Expr) -> Iterator[Finding]:
-    holders = {*model.equations, *model.definitions}
     for call, names in _along(model, expression):
         if not names.isdisjoint(model.unknowns):
             message = (
                 f"{call} acts where an unknown has some value, and its size then depends on a rate that may jump. "
                 "Write an event instead: model.event(name, its argument, then={y: new value})."
             )
-        elif where not in holders:
+        elif where not in model.equations and where not in model.definitions:
             message = f"{call} is an impulse, which may stand only in a differential equation. Write a narrow pulse."
         elif any(integral.has(call) for integral in expression.atoms(sp.Integral)):
             message = f"{call} stands in an Integral. Take it outside, or integrate it to a Heaviside step."
@@ -43,7 +43,7 @@ def impulse_findings(model: Model, where: str, expression: sp.Expr) -> Iterator[
 
 def _along(model: Model, expression: sp.Expr) -> Iterator[tuple[sp.Expr, set[str]]]:
     """Each DiracDelta whose argument varies, but not over the space, with the names that it depends on."""
-    for call in sorted(expression.atoms(sp.DiracDelta), key=str):
+    for call in sorted(parts_of(expression, sp.DiracDelta), key=str):
         names, pending = set[str](), set(names_in(call))
         while pending:
             names.add(name := pending.pop())

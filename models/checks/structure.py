@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -15,6 +16,7 @@ from symduct.models.form.graph import definition_order
 from symduct.models.form.integrals.integrands import written_out
 from symduct.models.form.integrals.quadrature import without_integrals
 from symduct.models.form.shifts import without_shifts
+from symduct.models.language.contents import holds, kinds_in, named_in, parts_of
 from symduct.models.language.defaults import names_in
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
@@ -124,6 +126,8 @@ def _term_with(expression: sp.Expr, part: sp.Basic) -> str:
 
 
 def _undeclared(model: Model, declared: set[sp.Expr], where: str, expression: sp.Expr) -> Iterator[Finding]:
+    if named_in(expression) <= declared and not holds(expression, sp.Indexed, sp.MatrixSymbol):
+        return
     strangers = (expression.free_symbols | expression.atoms(AppliedUndef)) - declared
     for part in sorted(strangers, key=str):
         known = model.symbols.get(part.name)
@@ -145,7 +149,7 @@ def _delayed_rates(
 ) -> Iterator[Finding]:
     """SymPy writes y'(t - d) as a substitution into y'(t). A boundary condition may hold one at a fixed point."""
     t = model.axis and model.axis.symbol
-    for subs in sorted(expression.atoms(sp.Subs), key=str):
+    for subs in sorted(parts_of(expression, sp.Subs), key=str):
         point = dict(zip(subs.variables, subs.point, strict=True)).get(t, t)
         if point is not None and point != t and (point.has(t) or where not in model.boundaries):
             for call in sorted(subs.expr.atoms(AppliedUndef) & declared, key=str):
@@ -165,7 +169,16 @@ def _delayed(model: Model, part: sp.Expr, term: str) -> str:
     )
 
 
+@lru_cache(maxsize=2**10)
+def _are_numeric(kinds: frozenset[type]) -> bool:
+    """Whether all parts are of the usual classes, which need no closer look."""
+    usual = (sp.Add, sp.Mul, sp.Pow, sp.Symbol, sp.Rational, sp.Float, sp.Derivative, sp.Tuple, AppliedUndef)
+    return all(issubclass(kind, (*usual, *FUNCTIONS)) for kind in kinds)
+
+
 def _not_numeric(where: str, expression: sp.Expr, allowed: tuple[type, ...]) -> Iterator[Finding]:
+    if _are_numeric(kinds_in(expression)):
+        return
     calls = {
         call
         for call in expression.atoms(sp.Function)
@@ -196,7 +209,7 @@ def _not_constant(model: Model, order: list[str]) -> Iterator[Finding]:
     varying = {*model.unknowns, *(symbol.name for symbol in model.coordinates)}
 
     def varies(expression: sp.Expr) -> list[str]:
-        if not expression.has(sp.Integral, sp.Subs):  # To rebuild a Min, a Max or a Mod is slow.
+        if not holds(expression, sp.Integral, sp.Subs):  # To rebuild a Min, a Max or a Mod is slow.
             return sorted(names_in(expression) & varying)
         bound = {s: sp.Dummy() for s in expression.atoms(AppliedUndef)}
         names = {s.name for s in bound} | {s.name for s in expression.xreplace(bound).free_symbols}

@@ -9,6 +9,7 @@ import graphlib
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -17,6 +18,7 @@ from symduct.models.form import places
 from symduct.models.form.findings import blaming
 from symduct.models.form.integrals.integrands import written_out
 from symduct.models.form.integrals.quadrature import without_integrals
+from symduct.models.language.contents import named_in
 from symduct.models.language.errors import ModelError
 from symduct.models.language.indices import Indexed
 from symduct.models.language.model import Model
@@ -25,10 +27,12 @@ from symduct.models.language.rebuilding import free_symbols, replaced, with_zero
 from symduct.models.language.records import Axis
 
 _OPERATORS = (sp.Derivative, sp.Subs, sp.Integral, sp.Sum, AppliedUndef)
+_NOTHING: frozenset[sp.Symbol] = frozenset()
 # Nothing in an algebraic model varies with this.
 _NO_AXIS = Axis("", sp.Dummy(), Unit(), sp.S.Zero, sp.S.Zero)
 
 
+@lru_cache(maxsize=2**16)
 def plain(name: str) -> sp.Symbol:
     """The symbol that stands for a declared name."""
     return sp.Symbol(name, real=True)
@@ -38,8 +42,8 @@ def definition_order(model: Model) -> list[str]:
     """Each definition after those that it uses. Raises graphlib.CycleError for a circle."""
     uses = {}
     for name, definition in model.definitions.items():
-        used = {atom.name for atom in definition.expression.atoms(AppliedUndef, sp.Symbol)}
-        uses[name] = sorted(used & model.definitions.keys())
+        used = {part.name for part in named_in(definition.expression)}
+        uses[name] = sorted(other for other in used if other in model.definitions)
     return list(graphlib.TopologicalSorter(uses).static_order())
 
 
@@ -104,6 +108,7 @@ class DerivativeGraph:
         }
         self._taken = set(model.symbols)
         self._place: dict[sp.Symbol, int] = {}
+        self._coefficients: dict[tuple[sp.Expr, sp.Symbol], sp.Expr | None] = {}
         self._derived: dict[object, dict[sp.Symbol, sp.Expr]] = {}
         for name in definition_order(model):
             with blaming(name):
@@ -117,11 +122,19 @@ class DerivativeGraph:
     def convert(self, expression: sp.Basic) -> sp.Expr:
         """An expression of the model, over plain symbols."""
         found: dict[sp.Basic, sp.Expr] = {}
-        walk = sp.preorder_traversal(expression)
-        for part in walk:
-            if part in self._plain or isinstance(part, _OPERATORS):
-                found[part] = found.get(part) or self._plain.get(part) or self._operator(part)
-                walk.skip()
+        if (symbol := self._plain.get(expression)) is not None:
+            return symbol
+        waiting = [expression]
+        while waiting:
+            part = waiting.pop()
+            if part.is_Add or part.is_Mul or part.is_Number:
+                waiting += reversed(part.args)
+            elif (symbol := self._plain.get(part)) is not None:
+                found[part] = symbol
+            elif isinstance(part, _OPERATORS):
+                found[part] = found.get(part) or self._operator(part)
+            else:
+                waiting += reversed(part.args)
         return replaced(expression, found)
 
     def _operator(self, part: sp.Expr) -> sp.Expr:
@@ -211,7 +224,9 @@ class DerivativeGraph:
 
     def varies_with(self, expression: sp.Basic) -> frozenset[sp.Symbol]:
         """The coordinates, unknowns, derivatives and probes that an expression depends on, through any node."""
-        return frozenset().union(*(self._varies.get(symbol, ()) for symbol in free_symbols(expression)))
+        if expression.is_Symbol:
+            return self._varies.get(expression, _NOTHING)
+        return _NOTHING.union(*[self._varies.get(symbol, ()) for symbol in free_symbols(expression)])
 
     def needs(self, expression: sp.Basic) -> frozenset[sp.Symbol]:
         """As `varies_with`, but without looking into probes."""
@@ -293,6 +308,8 @@ class DerivativeGraph:
         """The derivative by one symbol, with the other unknowns and derivatives held fixed."""
 
         is_unknown = variable in self._varies and variable not in self.nodes
+        if is_unknown and (number := self.coefficient(expression, variable)) is not None:
+            return number
 
         def matters(node: sp.Symbol) -> bool:
             return node != variable and (not is_unknown or variable in self._varies[node])
@@ -301,6 +318,14 @@ class DerivativeGraph:
         return self._chain_rule(
             expression, variable, lambda s: sp.Integer(int(s == variable)), matters, label
         )
+
+    def coefficient(self, expression: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+        """The number that multiplies an unknown or a derivative in a sum, if nothing else there depends on it."""
+        if (expression, variable) not in self._coefficients:
+            terms = [term for term in sp.Add.make_args(expression) if variable in self.varies_with(term)]
+            number, rest = terms[0].as_coeff_Mul() if len(terms) == 1 else (None, None)
+            self._coefficients[expression, variable] = number if rest == variable else None
+        return self._coefficients[expression, variable]
 
     def at_zero(self, expression: sp.Expr, variables: frozenset[sp.Symbol]) -> sp.Expr:
         """The expression with these unknowns or derivatives set to zero."""
@@ -397,6 +422,8 @@ def ordered(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
 
 def chain_rule(body: sp.Expr, rates: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     """The derivative of an expression, given the derivative of each symbol in it that varies."""
+    if body.is_Symbol:
+        return sp.sympify(rates.get(body, 0))
     return sp.Add(*(_slope(body, symbol) * rate for symbol, rate in rates.items() if rate != 0))
 
 
@@ -406,7 +433,7 @@ def _slope(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.One
     if expression.is_Add or expression.is_Mul:
         terms = list(expression.args)
-        slopes = [(i, _slope(term, symbol)) for i, term in enumerate(terms) if term.has(symbol)]
+        slopes = [(i, _slope(term, symbol)) for i, term in enumerate(terms) if symbol in free_symbols(term)]
         if expression.is_Add:
             return sp.Add(*(slope for _, slope in slopes))
         return sp.Add(*(sp.Mul(*terms[:i], slope, *terms[i + 1 :]) for i, slope in slopes))

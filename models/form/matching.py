@@ -35,7 +35,7 @@ def surplus_equations(incidence: Mapping[str, Sequence[V]], owner: Mapping[V, st
     found = [equation for equation in incidence if equation not in paired]
     for equation in found:
         found.extend(owner[v] for v in incidence[equation] if v in owner and owner[v] not in found)
-    return [equation for equation in incidence if equation in found]
+    return list(filter(set(found).__contains__, incidence))
 
 
 def loose_variables(

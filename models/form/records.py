@@ -12,6 +12,7 @@ from symduct.models.form.determinant import Determinant
 from symduct.models.form.findings import StructureError, blaming
 from symduct.models.form.graph import DerivativeGraph
 from symduct.models.form.shifts import without_shifts
+from symduct.models.language.contents import holds
 from symduct.models.language.model import Model
 from symduct.models.language.records import Range
 from symduct.models.language.tables import Table
@@ -190,6 +191,8 @@ def _refuse_impulsive_tables(dag: DerivativeGraph, residuals: dict[str, sp.Expr]
     def tables(*used: sp.Expr) -> set[Table]:
         return sp.Tuple(*used, *(dag.nodes[node] for node in dag.ancestors(used))).atoms(Table)
 
+    if not any(holds(body, Table) for body in (*residuals.values(), *dag.nodes.values())):
+        return
     for table in sorted(tables(*residuals.values()), key=str):
         if any(dag.varies_with(place) and not dag.is_spread(place) for place in table.impulsive_places):
             raise StructureError(

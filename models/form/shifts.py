@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symduct.models.language.arguments import unwrap
+from symduct.models.language.contents import calls_in, parts_of
 from symduct.models.language.correlation import Correlation, Requirement
 from symduct.models.language.defaults import ordered_definitions
 from symduct.models.language.indices import Indexed
@@ -45,12 +46,12 @@ class _Inputs:
         varying = {*model.unknowns, *model.definitions}
         for definition in ordered_definitions(model):
             if isinstance(definition.symbol, AppliedUndef) and not isinstance(definition.symbol, Indexed):
-                used = {call.name for call in definition.expression.atoms(AppliedUndef)}
+                used = {call.name for call in calls_in(definition.expression)}
                 if all(name in self.known for name in used & varying):
                     self.known[definition.name] = definition
 
     def unshifted(self, expression: Any) -> Any:
-        if not any(map(self._is_shifted, expression.atoms(AppliedUndef, sp.Subs))):
+        if not any(map(self._is_shifted, [*calls_in(expression), *parts_of(expression, sp.Subs)])):
             return expression
         self.were_shifted = True
         (body,), ranges, _ = unwrap(self._written(expression, everywhere=False))

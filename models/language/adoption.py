@@ -8,12 +8,16 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symduct.models.language.contents import holds, named_in
 from symduct.models.language.errors import ModelError
 from symduct.models.language.indices import Indexed
 
 
 def adopted(expression: sp.Basic, symbols: Mapping[str, sp.Expr], strangers: dict[str, None]) -> sp.Basic:
     """The expression in the model's own symbols. Names that it does not know yet are added to `strangers`."""
+    is_own = all(symbols.get(part.name) == part for part in named_in(expression))
+    if is_own and not holds(expression, sp.KroneckerDelta, sp.Indexed):
+        return expression
     if expression.has(sp.KroneckerDelta):
         expression = expression.replace(
             sp.KroneckerDelta, lambda i, j: sp.Piecewise((1, sp.Eq(i, j)), (0, True))

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from symduct.models.language.contents import depth_of, holds
 from symduct.models.language.correlation import bare, correlations, ranges_in
 from symduct.models.language.errors import ModelError
 from symduct.models.language.quantities import Unit, is_quantity, parse_unit, split_quantity, to_si
@@ -38,7 +39,7 @@ def as_expression(value: Any) -> sp.Expr:
     if not isinstance(expression, sp.Expr) or expression.is_Matrix:
         raise ModelError(f"Expected a SymPy expression, but got {value!r}.")
     _limit_nesting(expression)
-    if expression.has(sp.re, sp.im) and not expression.has(sp.I):
+    if holds(expression, sp.re, sp.im) and not expression.has(sp.I):
         # SymPy does not know that the derivative of a real function is real.
         expression = expression.replace(sp.re, lambda a: a).replace(sp.im, lambda a: sp.S.Zero)
         expression = expression.replace(lambda e: e.is_Derivative and e.expr.is_zero, lambda e: sp.S.Zero)
@@ -46,12 +47,12 @@ def as_expression(value: Any) -> sp.Expr:
 
 
 def _limit_nesting(expression: sp.Basic) -> None:
-    level = {expression}
-    for _ in range(MAX_NESTING):
-        level = {argument for node in level for argument in node.args}
-        if not level:
-            return
-    raise ModelError(f"The expression nests more than {MAX_NESTING} deep. Name its parts with define.")
+    try:
+        is_too_deep = depth_of(expression) > MAX_NESTING
+    except RecursionError:  # SymPy's hash is recursive.
+        is_too_deep = True
+    if is_too_deep:
+        raise ModelError(f"The expression nests more than {MAX_NESTING} deep. Name its parts with define.")
 
 
 def as_sides(equality: Any) -> tuple[sp.Expr, sp.Expr]:
@@ -68,6 +69,8 @@ def as_sides(equality: Any) -> tuple[sp.Expr, sp.Expr]:
 def unwrap(*expressions: sp.Expr) -> tuple[list[sp.Expr], tuple[Range, ...], str]:
     """The expressions without their correlations, and those correlations' ranges and sources."""
     found = correlations(*expressions)
+    if not found:
+        return list(expressions), (), ""
     ranges = tuple(dict.fromkeys(limit for expression in expressions for limit in ranges_in(expression)))
     sources = "; ".join(dict.fromkeys(each.source for each in found if each.source and not each.is_required))
     return [bare(expression) for expression in expressions], ranges, sources

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
+from symduct.models.language.contents import holds, parts_of
 from symduct.models.language.records import Range
 
 
@@ -74,7 +75,7 @@ class Requirement(Correlation):
 
 def bare(expression: sp.Expr) -> sp.Expr:
     """The expression with every correlation replaced by its formula."""
-    if not expression.has(Correlation):
+    if not holds(expression, Correlation):
         return expression
     return expression.replace(Correlation, lambda formula, *_: formula)
 
@@ -115,5 +116,5 @@ def _unbound(limit: Range, holder: sp.Basic) -> list[Range]:
 
 
 def correlations(*expressions: sp.Expr) -> list[Correlation]:
-    found = set().union(*(expression.atoms(Correlation) for expression in expressions))
+    found = set().union(*(parts_of(expression, Correlation) for expression in expressions))
     return sorted(found, key=str)

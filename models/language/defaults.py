@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -12,7 +12,8 @@ from symduct.models.language.model import Model
 from symduct.models.language.records import Definition
 
 
-def names_in(expression: sp.Basic) -> set[str]:
+@lru_cache(maxsize=2**16)
+def names_in(expression: sp.Basic) -> frozenset[str]:
     """The names that an expression mentions, leaving out the arguments of unknowns and definitions."""
     names, seen, waiting = set(), set(), [expression]
     while waiting:
@@ -22,7 +23,7 @@ def names_in(expression: sp.Basic) -> set[str]:
         elif node not in seen:
             seen.add(node)
             waiting.extend(node.args)
-    return names
+    return frozenset(names)
 
 
 def ordered_definitions(model: Model) -> list[Definition]:
@@ -36,8 +37,8 @@ def ordered_definitions(model: Model) -> list[Definition]:
         elif name not in entered:
             entered.add(name)
             waiting.append((name, True))
-            used = names_in(model.definitions[name].expression) & model.definitions.keys()
-            waiting += [(other, False) for other in sorted(used - entered)]
+            used = names_in(model.definitions[name].expression)
+            waiting += [(n, False) for n in sorted(used) if n in model.definitions and n not in entered]
     return ordered
 
 

@@ -43,6 +43,7 @@ from symduct.models.language.records import (
 )
 from symduct.models.language.replacement import replace_in
 from symduct.models.language.statements import leave_undecided
+from symduct.models.language.varying import varying
 
 
 class Model(Declarations):
@@ -229,7 +230,7 @@ class Model(Declarations):
         with declaring("equation", name):
             for equation in self._equations(name, eq, source):
                 span = self._span(over, equation.residual if self.indices else equation.lhs, is_whole=False)
-                self._add(self.equations, dataclasses.replace(equation, over=span))
+                self._add(self.equations, dataclasses.replace(equation, over=span) if span else equation)
 
     def boundary(self, name: str, eq: Any, *, at: Any, source: str = "") -> None:
         """Add the condition `eq`, which holds `at` one end of the space, under `name`, citing `source`.
@@ -477,8 +478,8 @@ class Model(Declarations):
             )
         if span is not None:
             return self._named(name, indexed(arguments.as_name(name), coordinates, span.index))
-        symbol = sp.Symbol(arguments.as_name(name), real=True)
-        return self._named(name, sp.Function(name, real=True)(*coordinates) if coordinates else symbol)
+        name = arguments.as_name(name)
+        return self._named(name, varying(name, *coordinates) if coordinates else sp.Symbol(name, real=True))
 
     def _span(self, over: Any, body: sp.Expr, is_whole: bool) -> Span | None:
         span, free = (

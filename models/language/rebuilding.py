@@ -12,11 +12,29 @@ from functools import cmp_to_key, lru_cache
 import sympy as sp
 
 _IN_ORDER = cmp_to_key(sp.Basic.compare)
+_ELEMENTARY = {sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh}
 
 
 def difference(minuend: sp.Expr, subtrahend: sp.Expr) -> sp.Expr:
     """The same as `minuend - subtrahend`."""
-    return sp.Add(minuend, *map(_negated_term, sp.Add.make_args(subtrahend)))
+    terms = [*sp.Add.make_args(minuend), *map(_negated_term, sp.Add.make_args(subtrahend))]
+    split = [term.as_coeff_Mul() for term in terms]
+    rests = {rest for number, rest in split if _is_ordinary(number) and _is_plain_factor(rest)}
+    if len(rests) < len(terms):
+        return sp.Add(*terms)
+    return _in_order(sp.Add, sorted(terms, key=lambda term: not term.is_Number))
+
+
+def _is_ordinary(number: sp.Number) -> bool:
+    return (number.is_Rational or number.is_Float) and bool(number)
+
+
+def _is_plain_factor(rest: sp.Expr) -> bool:
+    """Whether a sum leaves a multiple of this as it is."""
+    return rest is sp.S.One or (
+        (rest.is_Mul or rest.is_Symbol or rest.is_Function or rest.is_Derivative)
+        or (rest.is_Pow and not rest.base.is_Number)
+    )
 
 
 def negated(expression: sp.Expr) -> sp.Expr:
@@ -38,9 +56,16 @@ def with_zeros(expression: sp.Expr, rule: Mapping[sp.Symbol, sp.Expr]) -> sp.Exp
 @lru_cache(maxsize=2**16)
 def free_symbols(expression: sp.Basic) -> frozenset[sp.Symbol]:
     """SymPy walks the whole expression anew for each such question."""
-    if expression.is_Add or expression.is_Mul or expression.is_Pow:
-        return frozenset().union(*map(free_symbols, expression.args))
-    return frozenset(expression.free_symbols)
+    found, waiting = set(), [expression]
+    while waiting:
+        part = waiting.pop()
+        if type(part) is sp.Symbol:
+            found.add(part)
+        elif part.is_Add or part.is_Mul or part.is_Pow or type(part) in _ELEMENTARY:
+            waiting += part.args
+        elif not part.is_Number:
+            found |= part.free_symbols
+    return frozenset(found)
 
 
 def _in_order(operation: type[sp.Add] | type[sp.Mul], parts: list[sp.Expr]) -> sp.Expr:
@@ -67,9 +92,24 @@ def replaced(expression: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basi
     return _renamed(expression, rule)
 
 
+def _applied(call: sp.Expr, argument: sp.Expr) -> sp.Expr:
+    """An odd or an even function takes the sign out of a sum, and which sign that has depends on the names."""
+    old = call.args[0]
+    is_alike = argument.is_Symbol or (type(argument) is type(old) and len(argument.args) == len(old.args))
+    if not is_alike or (call.func not in (sp.exp, sp.log) and argument.could_extract_minus_sign()):
+        return call.func(argument)
+    new = sp.Expr.__new__(call.func, argument)
+    new.nargs = call.nargs
+    return new
+
+
 def _renamed(part: sp.Basic, names: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    if part in names:
-        return names[part]
+    if part.is_Number:
+        return part
+    if (name := names.get(part)) is not None:
+        return name
+    if type(part) in _ELEMENTARY:
+        return _applied(part, _renamed(part.args[0], names))
     if not (part.is_Add or part.is_Mul or type(part) is sp.Pow):
         return part.xreplace(names)
     parts = [_renamed(argument, names) for argument in part.args]
@@ -79,7 +119,9 @@ def _renamed(part: sp.Basic, names: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     ):
         return part.func(*parts)
     if part.is_Pow:
-        return sp.Pow(*parts, evaluate=False)
+        power = sp.Expr.__new__(sp.Pow, *parts)
+        power.is_commutative = part.is_commutative
+        return power
     numbers = int(parts[0].is_Number)
     if any(other.is_Number or type(other) is type(part) for other in parts[numbers:]):
         return part.func(*parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -177,18 +177,22 @@ def rewritten(record: Record, rewrite: Callable[[Any], Any]) -> Record:
     """The record with each expression rewritten, but for its own symbol; the same object if none changes."""
 
     def new(value: Any) -> Any:
+        if isinstance(value, sp.Basic):
+            return rewrite(value)
         if isinstance(value, tuple):
             return tuple(map(new, value))
         if isinstance(value, dict):
             return {new(key): new(entry) for key, entry in value.items()}
-        return (
-            rewritten(value, rewrite)
-            if isinstance(value, Range)
-            else rewrite(value)
-            if isinstance(value, sp.Basic)
-            else value
-        )
+        return rewritten(value, rewrite) if isinstance(value, Range) else value
 
-    old = {f.name: getattr(record, f.name) for f in dataclasses.fields(record) if f.name != "symbol"}  # type: ignore[arg-type]
-    changes = {name: changed for name, value in old.items() if (changed := new(value)) != value}
+    changes = {}
+    for name in _fields(type(record)):  # type: ignore[arg-type]
+        value = getattr(record, name)
+        if (changed := new(value)) is not value and changed != value:
+            changes[name] = changed
     return dataclasses.replace(record, **changes) if changes else record  # type: ignore[type-var]
+
+
+@cache
+def _fields(kind: type) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind) if each.name != "symbol"]

@@ -29,7 +29,12 @@ def _equality(cls: type, lhs: Any, rhs: Any, **options: Any) -> Any:
 
 
 def _differentiates(side: Any) -> bool:
-    return isinstance(side, sp.Expr) and any(
-        node.is_Derivative and not _UNKNOWNS.isdisjoint(map(type, sp.preorder_traversal(node)))
-        for node in sp.preorder_traversal(side)
-    )
+    if not isinstance(side, sp.Expr):
+        return False
+    waiting = [(side, False)]
+    while waiting:
+        part, is_differentiated = waiting.pop()
+        if is_differentiated and type(part) in _UNKNOWNS:
+            return True
+        waiting += [(argument, is_differentiated or part.is_Derivative) for argument in part.args]
+    return False

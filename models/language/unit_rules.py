@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import Any, Literal
 
 import sympy as sp
@@ -27,6 +28,7 @@ from symduct.models.language.unit_vectors import (
     combine,
     is_bare,
 )
+from symduct.models.language.varying import Varying
 
 
 class UnitRules:
@@ -60,8 +62,9 @@ class UnitRules:
 
     def unit(self, expression: Any) -> Vector | None:
         if expression not in self._known:
-            rule = next(rule for kind, rule in _RULES if isinstance(expression, kind))
-            self._known[expression] = rule(self, expression)
+            rule = _rule_for(Varying if isinstance(expression, Varying) else type(expression))
+            found = self._known[expression] = rule(self, expression)
+            return found
         return self._known[expression]
 
     def common(self, terms: Sequence[sp.Expr], noun: str = "term") -> Vector | None:
@@ -293,6 +296,11 @@ _RULES: list[tuple[Any, Any]] = [
     (sp.Function, UnitRules._function),
     (object, UnitRules._other),
 ]
+
+
+@lru_cache(maxsize=2**10)
+def _rule_for(kind: type) -> Any:
+    return next(rule for kinds, rule in _RULES if issubclass(kind, kinds))
 
 
 def derive_units(model: Model) -> UnitRules:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -19,6 +20,7 @@ def as_vector(dimension: Dimension) -> Vector:
     return tuple(int(e) if e.denominator == 1 else e for e in dimension.exponents)
 
 
+@lru_cache(maxsize=2**10)
 def as_dimension(vector: Vector | None) -> Dimension:
     return Dimension() if vector is None else Dimension(tuple(Fraction(e) for e in vector))
 
@@ -32,6 +34,8 @@ def as_exponent(number: float) -> int | Fraction:
 
 def is_bare(expression: sp.Expr) -> bool:
     """Whether this is a number, or a choice among numbers, which can stand for a value in any SI unit."""
+    if expression.is_Number:
+        return True
     if isinstance(expression, sp.Piecewise):
         return all(is_bare(value) for value, _ in expression.args)
     if expression.is_Mul or expression.is_Add:

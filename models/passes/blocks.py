@@ -146,7 +146,7 @@ def _pair(
 ) -> tuple[dict[str, list[sp.Symbol]], dict[sp.Symbol, str]]:
     place = {variable: i for i, variable in enumerate(variables)}
     incidence = {
-        name: sorted(dag.varies_with(residual) & place.keys(), key=place.__getitem__)
+        name: sorted((v for v in dag.varies_with(residual) if v in place), key=place.__getitem__)
         for name, residual in residuals.items()
     }
     owner = matching.match(dict(sorted(incidence.items(), key=lambda item: len(item[1]))))
@@ -213,6 +213,8 @@ def _torn(
 
 
 def _is_linear(dag: DerivativeGraph, residual: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
+    if len(variables) == 1 and dag.coefficient(residual, variables[0]) is not None:
+        return True
     own = frozenset(variables)
     bodies = [
         residual,

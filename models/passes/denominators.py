@@ -6,11 +6,13 @@ Papers print both (1 - M^2) M' = F and M' = F / (1 - M^2), and both u u' = F and
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Container
 
 import sympy as sp
 
 from symduct.models.form.graph import DerivativeGraph, plain
 from symduct.models.form.records import Form
+from symduct.models.language.contents import holds
 
 # Every such denominator enters the integrator's clock, which suits only a few.
 _MOST = 4
@@ -19,28 +21,43 @@ _MOST = 4
 def clear_denominators(form: Form) -> Form:
     """Multiplies each residual by those of its denominators that mark a singular point."""
     dag, residuals = form.dag, form.residuals
-    written = {name: _with_quotients_written(dag, residual) for name, residual in residuals.items()}
     firsts = {jet[1]: u for u, jet in dag.jets.items() if len(jet) > 1}
     solved_for = {s for jet in dag.jets.values() for s in (jet[1:] or jet)}
-    poles = {name: _poles(dag, residual, firsts, solved_for) for name, residual in written.items()}
-    if len({pole for found in poles.values() for pole in found}) > _MOST:
-        return form
-    cleared = {
-        name: sp.Add(*(sp.Mul(term, *poles[name]) for term in sp.Add.make_args(written[name])))
-        if poles[name]
-        else residual
-        for name, residual in residuals.items()
-    }
+    cleared, every = dict(residuals), set[sp.Expr]()
+    for name, residual in residuals.items():
+        # Writing a quotient out is slow, and brings no denominator that it does not have by itself.
+        parts = [_quotient(dag, term) or term for term in sp.Add.make_args(residual)]
+        if not any(_can_vanish(dag, base, dag.jets) for part in parts for base in _denominators(part)):
+            continue
+        written = _with_quotients_written(dag, residual)
+        if poles := _poles(dag, written, firsts, solved_for):
+            every.update(poles)
+            if len(every) > _MOST:
+                return form
+            cleared[name] = sp.Add(*(sp.Mul(term, *poles) for term in sp.Add.make_args(written)))
     return dataclasses.replace(form, residuals=cleared)
+
+
+def _quotient(dag: DerivativeGraph, term: sp.Expr) -> sp.Expr | None:
+    """The product that a term names, leaving its number aside."""
+    node = dag.nodes.get(term.as_coeff_Mul()[1])
+    return node if node is not None and node.is_Mul else None
+
+
+def _denominators(term: sp.Expr) -> list[sp.Expr]:
+    return [part.base for part in sp.Mul.make_args(term) if part.is_Pow and part.exp == -1]
+
+
+def _can_vanish(dag: DerivativeGraph, base: sp.Expr, unknowns: Container[sp.Symbol]) -> bool:
+    return _starts_at_zero(dag, base) if base in unknowns else _is_difference(dag, base)
 
 
 def _with_quotients_written(dag: DerivativeGraph, residual: sp.Expr) -> sp.Expr:
     """A paper may name the quotient, as in M' = slope, so look one definition deep."""
     terms = []
     for term in sp.Add.make_args(residual):
-        name = term.as_coeff_Mul()[1]
-        is_quotient = name in dag.nodes and dag.nodes[name].is_Mul
-        terms.append(term.xreplace({name: dag.nodes[name]}) if is_quotient else term)
+        quotient = _quotient(dag, term)
+        terms.append(term if quotient is None else term.xreplace({term.as_coeff_Mul()[1]: quotient}))
     return residual if tuple(terms) == sp.Add.make_args(residual) else sp.Add(*terms)
 
 
@@ -52,15 +69,12 @@ def _poles(
     advanced = {firsts[rate] for rate in present if rate in firsts}
     poles = []
     for term in sp.Add.make_args(residual) if advanced else ():
-        for part in sp.Mul.make_args(term):
-            if not (part.is_Pow and part.exp == -1) or dag.varies_with(part) & solved_for:
+        for base in _denominators(term):
+            varies = dag.varies_with(base) - {dag.coordinate}
+            if not varies or varies & solved_for or not _can_vanish(dag, base, advanced):
                 continue
-            varies = dag.varies_with(part) - {dag.coordinate}
-            can_vanish = (
-                _starts_at_zero(dag, part.base) if part.base in advanced else _is_difference(dag, part.base)
-            )
-            if varies and can_vanish and not _cancels(term / part, part.base):
-                poles.append(part.base)
+            if not _cancels(term / (1 / base), base):
+                poles.append(base)
     return list(dict.fromkeys(poles))
 
 
@@ -72,7 +86,7 @@ def _starts_at_zero(dag: DerivativeGraph, unknown: sp.Symbol) -> bool:
 
 def _is_difference(dag: DerivativeGraph, base: sp.Expr) -> bool:
     base = dag.nodes.get(base, base)
-    if not base.is_Add or base.atoms(sp.Function):
+    if not base.is_Add or holds(base, sp.Function):
         return False
     return len({term.could_extract_minus_sign() for term in base.args}) == 2
 

@@ -68,7 +68,8 @@ def differentiate(dag: DerivativeGraph, residuals: Mapping[str, sp.Expr]) -> Dif
     jets = {symbol: (u, k) for u, jet in dag.jets.items() for k, symbol in enumerate(jet)}
     signature = {
         name: dict(
-            jets[s] for s in sorted(dag.varies_with(r) & jets.keys(), key=lambda s: (jets[s][1], s.name))
+            jets[s]
+            for s in sorted(filter(jets.__contains__, dag.varies_with(r)), key=lambda s: (jets[s][1], s.name))
         )
         for name, r in residuals.items()
     }

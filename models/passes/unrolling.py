@@ -17,6 +17,7 @@ from symduct.models.language.indices import Indexed, entry_name
 from symduct.models.language.model import Model
 from symduct.models.language.records import Event, Index, Span, rewritten
 from symduct.models.language.tables import Table
+from symduct.models.language.varying import varying
 
 Values = Mapping[sp.Symbol, sp.Expr]
 Choice = Callable[[sp.Basic, sp.Symbol, range], Iterable[int]]
@@ -170,7 +171,7 @@ def _scalar(model: Model, entry: Indexed) -> sp.Expr:
     if entry.name in model.parameters:
         return model.parameters[entry.name].symbol
     name = entry_name(entry.name, entry.entry)
-    return sp.Function(name, real=True)(*entry.args[:-1]) if entry.args[1:] else sp.Symbol(name, real=True)
+    return varying(name, *entry.args[:-1]) if entry.args[1:] else sp.Symbol(name, real=True)
 
 
 def excerpt(model: Model) -> Model:

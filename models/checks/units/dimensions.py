@@ -11,7 +11,7 @@ from symduct.models.language.model import Model
 from symduct.models.language.quantities import Dimension
 from symduct.models.language.records import Range
 from symduct.models.language.unit_rules import UnitRules, derive_units, dimensions
-from symduct.models.language.unit_vectors import Vector, as_dimension, as_vector
+from symduct.models.language.unit_vectors import NONE, Vector, as_dimension, combine
 
 
 def si_units(model: Model) -> dict[str, str]:
@@ -58,11 +58,13 @@ def _check_declared_values(model: Model, rules: UnitRules) -> None:
 
     for axis in filter(None, (model.axis, model.space_axis)):
         expect(axis.name, rules.named[axis.name], start=axis.start, end=axis.end, scale=axis.scale)
-    per = model.axis.unit.dimension if model.axis else Dimension()
+    per = rules.named[model.axis.name] if model.axis else NONE
     for unknown in model.unknowns.values():
         expect(unknown.name, rules.named[unknown.name], guess=unknown.guess, scale=unknown.scale)
         for order, value in enumerate(unknown.initial):
-            expect(unknown.name, as_vector(unknown.unit.dimension / per**order), initial_value=value)
+            expect(
+                unknown.name, combine([(rules.named[unknown.name], 1), (per, -order)]), initial_value=value
+            )
 
 
 def _check_ranges(ranges: Iterable[Range], rules: UnitRules) -> None:

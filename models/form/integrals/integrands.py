@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symduct.models.language.contents import parts_of
 from symduct.models.language.defaults import names_in, ordered_definitions
 from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
@@ -13,7 +14,9 @@ from symduct.models.language.model import Model
 
 def written_out(model: Model, expression: sp.Expr) -> sp.Expr:
     """Within an integral over the coordinate or a parameter, definitions give way to their expressions."""
-    declared = [i for i in expression.atoms(sp.Integral) if set(i.variables) & set(model.symbols.values())]
+    declared = [
+        i for i in parts_of(expression, sp.Integral) if set(i.variables) & set(model.symbols.values())
+    ]
     return expression.xreplace({i: _written_out(model, i) for i in declared}) if declared else expression
 
 

@@ -14,6 +14,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from symduct.models.form.integrals.antiderivatives import closed_form
+from symduct.models.language.contents import holds
 from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
 from symduct.models.language.functions import Binder, Bound
@@ -70,7 +71,7 @@ class Clamp(sp.Function):
 
 def without_integrals(expression: sp.Expr) -> sp.Expr:
     """Raises ModelError for an integral that could not be trusted."""
-    if not expression.has(sp.Integral):
+    if not holds(expression, sp.Integral):
         return expression
     return expression.replace(lambda part: isinstance(part, sp.Integral), _evaluated)
 
