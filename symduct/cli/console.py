@@ -41,7 +41,7 @@ def reporting(as_json: bool) -> Iterator[CommandResult]:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr if as_json else sys.stdout):
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warnings.showwarning = _show_warning
             yield outcome
     except (Exception, KeyboardInterrupt) as error:
         outcome.code, message = _classify(error)
@@ -51,6 +51,14 @@ def reporting(as_json: bool) -> Iterator[CommandResult]:
         if as_json:
             data = {"ok": outcome.code == 0} if outcome.json is None else outcome.json
             print(json.dumps(jsonable(data), indent=2, allow_nan=False))
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    """A deprecation is addressed to a programmer, and is no reason to doubt the result."""
+    if issubclass(category, DeprecationWarning | PendingDeprecationWarning):
+        _write(sys.stderr, f"{category.__name__}: {message}")
+    else:
+        warn(str(message))
 
 
 def _classify(error: BaseException) -> tuple[int, str]:

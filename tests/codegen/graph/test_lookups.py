@@ -8,7 +8,8 @@ import subprocess
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.interpolate import CubicSpline, PchipInterpolator, RectBivariateSpline, make_interp_spline
+from scipy.integrate import trapezoid
+from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly, RectBivariateSpline, make_interp_spline
 
 import symduct
 from symduct import interpolate
@@ -22,7 +23,8 @@ RANDOM = np.random.default_rng(1)
 XS, ZS = np.cumsum(RANDOM.uniform(0.05, 1, 40)), np.cumsum(RANDOM.uniform(0.5, 1, 5))
 YS, GRID = RANDOM.uniform(1, 2, 40), RANDOM.uniform(1, 2, (40, 5))
 CURVES = {
-    "linear": make_interp_spline(XS, YS, 1),
+    # As a B-spline, it would corrupt the heap in SciPy 1.13 when asked for its third derivative.
+    "linear": PPoly.from_spline(make_interp_spline(XS, YS, 1)),
     "cubic": CubicSpline(XS, YS),
     "pchip": PchipInterpolator(XS, YS),
 }
@@ -98,7 +100,7 @@ def test_a_solver_carries_its_tables_through_a_pickle():
     stored = pickle.dumps(symduct.build(forced(XS, 2 * YS), "numpy"))
     sp.core.cache.clear_cache()
     gc.collect()
-    assert pickle.loads(stored).solve().final["y"] == pytest.approx(2 * np.trapezoid(YS, XS), rel=1e-9)
+    assert pickle.loads(stored).solve().final["y"] == pytest.approx(2 * trapezoid(YS, XS), rel=1e-9)
 
 
 def test_hourly_values_force_a_room(backend):
@@ -123,7 +125,7 @@ def test_a_million_rows_are_data_and_none_is_stepped_over(backend):
     model = forced(xs, ys)
     assert len(program(model)("c")) < 30_000 and len(text(model.definitions["P"].expression)) < 120
     solution = symduct.build(model, backend).solve({"end": count - 1}, verify=False)
-    assert solution.final["y"] == pytest.approx(np.trapezoid(ys[:count]), rel=1e-9)
+    assert solution.final["y"] == pytest.approx(trapezoid(ys[:count]), rel=1e-9)
 
 
 def test_one_changed_row_is_other_code_and_reads_otherwise():
@@ -194,7 +196,7 @@ def heated_rod():
     model.equation("heat", sp.Eq(u.diff(t), sp.Derivative(flux, s) + source))
     model.boundary("left", u.diff(s), at=XS[0]), model.boundary("right", u.diff(s), at=XS[-1])
     model.define("total", sp.Integral(u, (s, XS[0], XS[-1])))
-    return model, np.trapezoid(YS[:6], XS[:6]) * np.ptp(XS) + np.trapezoid(YS, XS) * np.ptp(XS[:6])
+    return model, trapezoid(YS[:6], XS[:6]) * np.ptp(XS) + trapezoid(YS, XS) * np.ptp(XS[:6])
 
 
 def test_a_field_reads_tables_of_time_of_space_and_of_itself(backend):

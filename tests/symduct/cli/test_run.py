@@ -119,3 +119,10 @@ def test_a_sweep_reports_its_sample_unless_told_not_to(cli):
     words = "sweep", "fanno", "--vary", "f=0.01:0.03:3"
     assert "Verified a sample of 3 cases: none is in doubt." in cli(*words).out
     assert cli(*words, "--no-verify", "--json").json["verification"] is None
+
+
+def test_a_deprecation_casts_no_doubt_on_the_result(cli):
+    noisy = "import warnings\nwarnings.simplefilter('always')\nwarnings.warn('old', DeprecationWarning)\n"
+    Path("noisy.py").write_text(noisy + "warnings.warn('odd')\n" + BLOW_UP.replace("end=2", "end=0.5"))
+    ran = cli("run", "noisy.py", "--json")
+    assert ran.json["warnings"] == ["odd"] and "DeprecationWarning: old" in ran.err
