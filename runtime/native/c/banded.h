@@ -15,13 +15,15 @@ typedef block block_row[2 * REACH + 1];
 typedef pair block_vector[BLOCK];
 enum { JOINT = 2 * REACH * BLOCK };
 
-/* The band has `count` rows of blocks, and each half has `half`. `forward` holds a solve's first sweep. */
+/* The band has `count` rows of blocks, and each half has `half`. `forward` holds a solve's first sweep.
+ * Entry (a, b) of J's block in row i and column i + d - REACH is `slopes[d][a][b][i]`, which must be finite even where
+ * there is no such column. */
 typedef struct {
+    const double *slopes[2 * REACH + 1][BLOCK][BLOCK], *mass[BLOCK];
     block_row *rows;
     block_vector *forward;
     ptrdiff_t count, half;
     double joint[JOINT * JOINT];
-    int pivots[JOINT];
 } Band;
 
 INLINE ptrdiff_t band_half(ptrdiff_t count) { return count < 2 * REACH ? REACH : (count + 1) / 2; }
@@ -62,12 +64,17 @@ static inline void invert(double *a, const int size) {
         }
 }
 
-static inline void invert_both(block m) {
+/* The inverse is what this leaves in `m`, times what it returns. So products with it need not wait for the division. */
+static inline pair invert_both(block m) {
+    const pair unit = {1, 1};
 #if BLOCK == 1
-    m[0][0] = 1 / m[0][0];
+    const pair scale = 1 / m[0][0];
+    m[0][0] = unit;
+    return scale;
 #elif BLOCK == 2
     const pair scale = 1 / (m[0][0] * m[1][1] - m[0][1] * m[1][0]), first = m[0][0];
-    m[0][0] = m[1][1] * scale, m[0][1] *= -scale, m[1][0] *= -scale, m[1][1] = first * scale;
+    m[0][0] = m[1][1], m[0][1] = -m[0][1], m[1][0] = -m[1][0], m[1][1] = first;
+    return scale;
 #else
     for (int side = 0; side < 2; side++) {
         double one[BLOCK * BLOCK];
@@ -75,6 +82,7 @@ static inline void invert_both(block m) {
         invert(one, BLOCK);
         EACH_ENTRY m[a][b][side] = one[a * BLOCK + b];
     }
+    return unit;
 #endif
 }
 
@@ -90,39 +98,53 @@ static inline void block_product(block out, block a, block b) {
 /* The place in the joint of component a, in the row that has p more after it on its side. */
 #define IN_JOINT(side, p, a) (((side) * REACH + (p)) * BLOCK + (a))
 
-APART void factor_joint(Band *band) {
+APART void invert_joint(Band *band) {
     EACH(k, JOINT * JOINT) band->joint[k] = k % (JOINT + 1) == 0;
     EACH(side, 2) EACH(p, REACH) for (int d = 1; d <= REACH; d++) EACH_ENTRY {
         const int column = d <= p ? IN_JOINT(side, p - d, b) : IN_JOINT(1 - side, d - p - 1, b);
         band->joint[IN_JOINT(side, p, a) * JOINT + column] = band->rows[band->half - 1 - p][REACH + d][a][b][side];
     }
-    dense_factor(JOINT, band->joint, band->pivots);
+    invert(band->joint, JOINT);
+}
+
+/* Row i of both halves of shift M - J. */
+INLINE void assemble_row(const Band *band, ptrdiff_t i, double shift, block_row row) {
+    const ptrdiff_t own[2] = {i + band->count - 2 * band->half, band->count - 1 - i};
+    const ptrdiff_t top = own[0] < 0 ? 0 : own[0], bottom = own[1] < 0 ? 0 : own[1];
+    for (int d = 0; d <= 2 * REACH; d++)
+        EACH_ENTRY row[d][a][b] = -(pair){band->slopes[d][a][b][top], band->slopes[2 * REACH - d][a][b][bottom]};
+    EACH(a, BLOCK) row[REACH][a][a] += shift * (pair){band->mass[a][top], band->mass[a][bottom]};
+    if (__builtin_expect(own[0] < 0 || own[1] < 0, 0))
+        for (int d = 0; d <= 2 * REACH; d++) EACH_ENTRY {
+            const double identity = d == REACH && a == b;
+            row[d][a][b] = (pair){own[0] < 0 ? identity : row[d][a][b][0], own[1] < 0 ? identity : row[d][a][b][1]};
+        }
 }
 
 /* Leaves the inverse of each pivot on the diagonal, and the rest of its row multiplied by it. */
-HOT void banded_factor(Band *band) {
-    block_row *restrict rows = band->rows;
-    const ptrdiff_t count = band->count, half = band->half;
-    block upper[REACH][REACH] = {{{{{0}}}}}, product; /* of the last rows, nearest first */
-    for (ptrdiff_t i = 0; i < 2 * half - count; i++)
-        EACH(a, BLOCK) rows[i < half ? i : 2 * half - 1 - i][REACH][a][a][i >= half] = 1;
-    for (ptrdiff_t i = 0; i < half; i++) {
+HOT void banded_factor(Band *band, double shift) {
+    const Band given = *band;
+    block_row *restrict rows = given.rows;
+    block upper[REACH][REACH] = {{{{{0}}}}}, product; /* of the last rows, nearest first, and each to be scaled */
+    pair scales[REACH] = {{0}};
+    for (ptrdiff_t i = 0; i < given.half; i++) {
         block_row row;
-        for (int d = 0; d <= 2 * REACH; d++) EACH_ENTRY row[d][a][b] = rows[i][d][a][b];
+        assemble_row(&given, i, shift, row);
         for (int above = REACH; above >= 1; above--)
             for (int d = 1; d <= REACH; d++) {
                 block_product(product, row[REACH - above], upper[above - 1][d - 1]);
-                EACH_ENTRY row[REACH - above + d][a][b] -= product[a][b];
+                EACH_ENTRY row[REACH - above + d][a][b] -= scales[above - 1] * product[a][b];
             }
-        invert_both(row[REACH]);
+        const pair scale = invert_both(row[REACH]);
+        for (int k = REACH - 1; k >= 0; k--) scales[k] = k ? scales[k - 1] : scale;
         for (int d = 0; d <= 2 * REACH; d++) {
             block_product(product, row[REACH], row[d]);
-            EACH_ENTRY rows[i][d][a][b] = d == REACH ? row[d][a][b] : product[a][b];
+            EACH_ENTRY rows[i][d][a][b] = scale * (d == REACH ? row[d][a][b] : product[a][b]);
             for (int k = REACH - 1; k >= 0 && d > REACH; k--)
                 EACH_ENTRY upper[k][d - REACH - 1][a][b] = k ? upper[k - 1][d - REACH - 1][a][b] : product[a][b];
         }
     }
-    factor_joint(band);
+    invert_joint(band);
 }
 
 /* One step of a substitution. `recent` holds the last results, nearest first, and so stays in registers. */
@@ -151,8 +173,11 @@ HOT void banded_solve(const Band *band, double *const *given) {
         substitute(sum, rows[i], -1, before);
         EACH(a, BLOCK) forward[i][a] = sum[a];
     }
-    EACH(side, 2) EACH(p, REACH) EACH(a, BLOCK) joint[IN_JOINT(side, p, a)] = forward[half - 1 - p][a][side];
-    dense_solve(JOINT, band->joint, band->pivots, joint);
+    EACH(k, JOINT) {
+        const double *inverse = band->joint + k * JOINT;
+        joint[k] = 0;
+        EACH(side, 2) EACH(p, REACH) EACH(a, BLOCK) joint[k] += inverse[IN_JOINT(side, p, a)] * before[p][a][side];
+    }
     /* Each half goes on into the other one, whose first rows are now known. */
     EACH(p, REACH) EACH(a, BLOCK) after[p][a] = (pair){joint[IN_JOINT(1, p, a)], joint[IN_JOINT(0, p, a)]};
     for (ptrdiff_t i = half - 1; i >= 0; i--) {
@@ -165,31 +190,25 @@ HOT void banded_solve(const Band *band, double *const *given) {
     }
 }
 
-/* Where entry (a, b) of the block in row i and column j lies, counted in doubles. */
-static ptrdiff_t band_slot(const Band *band, ptrdiff_t i, ptrdiff_t j, int a, int b) {
-    const ptrdiff_t from_end = band->count - 1 - i;
-    const int side = from_end < band->half;
-    const ptrdiff_t row = side ? from_end : 2 * band->half - 1 - from_end, offset = side ? i - j : j - i;
-    return 2 * (((row * (2 * REACH + 1) + REACH + offset) * BLOCK + a) * BLOCK + b) + side;
-}
-
-/* The store holds the band, the border's columns, its rows, and the corner where those meet. Array a of the band
- * starts at unknown `first[a]`, and `scalar[k]` is the unknown of the border's row k. */
+/* The band is read from the generated entries where they lie, since each of its diagonals is one group of them, from
+ * entry `group[d][a][b]` on, or absent. The store holds the border's columns, its rows, and the corner where those
+ * meet. Entry `in_border[k].entry` goes to `in_border[k].slot` of it.
+ * Array a of the band starts at unknown `first[a]`, and `scalar[k]` is the unknown of the border's row k. */
 typedef struct {
     Band band;
-    real *store, *columns, *rows, *corner;
-    ptrdiff_t size, count, first[BLOCK], scalar[BORDER];
+    real *store, *columns, *rows, *corner, *zeros;
+    struct { ptrdiff_t entry, slot; } *in_border;
+    ptrdiff_t size, count, bordering, first[BLOCK], scalar[BORDER], group[2 * REACH + 1][BLOCK][BLOCK];
     char has_column[BORDER], has_row[BORDER];
 } Factors;
 
-static void open_factors(Factors *f, const real *row, const real *column, const real *place, int count, ptrdiff_t *slot)
+static void open_factors(Factors *f, const real *row, const real *column, const real *place)
 {
-    const ptrdiff_t n = f->count = (UNKNOWNS - BORDER) / BLOCK, half = band_half(n);
-    const ptrdiff_t band = 2 * half * (2 * REACH + 1) * BLOCK * BLOCK, side = BORDER * BLOCK * n;
-    ALLOT(f->store, f->size = band + 2 * side + BORDER * BORDER);
-    ALLOT(f->band.forward, half);
-    f->band.rows = (block_row *)f->store, f->band.count = n, f->band.half = half;
-    f->columns = f->store + band, f->rows = f->columns + side, f->corner = f->rows + side;
+    const ptrdiff_t n = f->count = (UNKNOWNS - BORDER) / BLOCK, half = band_half(n), side = BORDER * BLOCK * n;
+    ALLOT(f->store, f->size = 2 * side + BORDER * BORDER), ALLOT(f->zeros, n), ALLOT(f->in_border, ENTRIES);
+    ALLOT(f->band.rows, half), ALLOT(f->band.forward, half);
+    f->band.count = n, f->band.half = half;
+    f->columns = f->store, f->rows = f->columns + side, f->corner = f->rows + side;
     int *member, arrays = 0, scalars = 0;  /* An array's number, or the complement of a scalar's. */
     ALLOT(member, UNKNOWNS);
     EACH(j, UNKNOWNS) {
@@ -199,20 +218,32 @@ static void open_factors(Factors *f, const real *row, const real *column, const 
             f->scalar[scalars++] = j;
         member[j] = place[j] == 1 ? -scalars : arrays - 1;
     }
-    EACH(k, count) {
-        const int a = member[(int)row[k]], b = column[k] < 0 ? 0 : member[(int)column[k]];
+    EACH(d, 2 * REACH + 1) EACH_ENTRY f->group[d][a][b] = -1;
+    EACH(k, ENTRIES) if (column[k] >= 0) {
+        const int a = member[(int)row[k]], b = member[(int)column[k]];
         const ptrdiff_t i = a < 0 ? 0 : row[k] - f->first[a], j = b < 0 ? 0 : column[k] - f->first[b];
-        if (column[k] < 0)
-            slot[k] = f->size;
-        else if (a >= 0 && b >= 0)
-            slot[k] = band_slot(&f->band, i, j, a, b);
-        else if (a >= 0)
-            slot[k] = band + (~b * BLOCK + a) * n + i, f->has_column[~b] = 1;
+        if (a >= 0 && b >= 0) {
+            f->group[REACH + j - i][a][b] = k - i;
+            k += n - 1 - i;
+            continue;
+        }
+        ptrdiff_t slot = 2 * side + ~a * BORDER + ~b;
+        if (a >= 0)
+            slot = (~b * BLOCK + a) * n + i, f->has_column[~b] = 1;
         else if (b >= 0)
-            slot[k] = band + side + (~a * BLOCK + b) * n + j, f->has_row[~a] = 1;
-        else
-            slot[k] = band + 2 * side + ~a * BORDER + ~b;
+            slot = side + (~a * BLOCK + b) * n + j, f->has_row[~a] = 1;
+        f->in_border[f->bordering].entry = k, f->in_border[f->bordering++].slot = slot;
     }
+}
+
+static void assemble(Factors *f, const real *mass, const real *entry, real shift)
+{
+    EACH(d, 2 * REACH + 1) EACH_ENTRY f->band.slopes[d][a][b] = f->group[d][a][b] < 0 ? f->zeros : entry + f->group[d][a][b];
+    EACH(a, BLOCK) f->band.mass[a] = mass + f->first[a];
+    real *const used = f->bordering ? f->store : f->corner;
+    memset(used, 0, (f->store + f->size - used) * sizeof *used);
+    for (ptrdiff_t k = 0; k < f->bordering; k++) f->store[f->in_border[k].slot] -= entry[f->in_border[k].entry];
+    EACH(k, BORDER) if (f->scalar[k] < STATES) f->corner[k * BORDER + k] += shift * mass[f->scalar[k]];
 }
 
 /* The product of the border's row k with a vector of the band. */
@@ -227,9 +258,10 @@ APART real along_row(const Factors *f, int k, real *const *x)
 }
 
 /* Leaves the corner holding the inverse of the Schur complement. */
-APART void factor_stored(Factors *f)
+APART void factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
 {
-    banded_factor(&f->band);
+    assemble(f, mass, entry, shift);
+    banded_factor(&f->band, shift);
     EACH(k, BORDER) if (f->has_column[k]) {
         real *column[BLOCK];
         EACH(a, BLOCK) column[a] = f->columns + (k * BLOCK + a) * f->count;

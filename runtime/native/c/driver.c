@@ -79,7 +79,7 @@ static void enter(Solver *s)
         EACH(j, LENGTH(s->stages.dense)) ALLOT(s->stages.dense[j], STATES);
         size_t deepest = (size_t)(20 + MOST_SLIDING) * STATES + OUTPUTS;
 #ifdef ENTRIES
-        deepest += 3 * (size_t)ENTRIES;
+        deepest += 4 * (size_t)ENTRIES + CUTS;
 #endif
 #ifndef STABILITY_LIMIT
         ALLOT(s->stages.matrix, ENTRIES);
@@ -92,6 +92,8 @@ static void enter(Solver *s)
         work = s->work;
         model_shapes(first, s->mass);
         EACH(m, SEGMENTS + 1) s->first[m] = (int)first[m];
+        ALLOT(s->algebraic_states, STATES);
+        EACH(i, IMPLICIT ? STATES : 0) if (!s->mass[i]) s->algebraic_states[s->algebraic_count++] = i;
     }
     work = s->work, stack = s->stack;
 }

@@ -104,9 +104,13 @@ static void attempt(Solver *team, int count)
 #if IMPLICIT
     /* The interpolant gives the rates of algebraic states, which saves a second factorisation. */
     right_sides(team, 1, team->z1, team->residual1);
-    prepare_dense(team);
-    end_slopes(team, team->u, team->f1);
-    EACH_STATE(i) team->f1[i] = team->mass[i] ? team->residual1[i] : team->f1[i] + 0 * team->residual1[i];
+    copy(team->f1, team->residual1, STATES);
+    EACH(j, team->algebraic_count) {
+        const int i = team->algebraic_states[j];
+        real change = team->z1[i] - team->z[i];
+        UNROLLED EACH(row, DENSE_ROWS) change -= combination(team, D[row], STAGES, i);
+        team->f1[i] = change * team->stages.per_step + 0 * team->residual1[i];
+    }
 #else
     fields(team, count, team->z1, team->f1);
 #endif

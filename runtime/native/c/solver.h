@@ -94,6 +94,8 @@ typedef struct {
 #if ARRAYS
     /* `residual` is the right side of M z' = f at z, and `residual1` that at z1. */
     real *mass, *residual, *residual1, *work, *stack;
+    /* The states whose mass is zero. */
+    int *algebraic_states, algebraic_count;
     Allotment *allotments;
 #ifdef ENTRIES
     Matrix iteration, algebraic;

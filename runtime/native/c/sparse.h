@@ -6,11 +6,12 @@ static const double PIVOT_THRESHOLD = 1e-3;
 
 /* Unknown `order[k]` is number k here. Column k of the matrix is `start[k]` up to `start[k + 1]` of `row` and `store`.
  * That of the factors is `upper[k]` up to `lower[k]` of `index` and `number` for U, and from there on for L.
- * Row `pivot[k]` is eliminated at step k, and `step` is the inverse of that, or -1. `known` columns have a pattern. */
+ * Row `pivot[k]` is eliminated at step k, and `step` is the inverse of that, or -1. `known` columns have a pattern.
+ * `slot` is where each entry is added in the store, and then where each state's diagonal is. */
 typedef struct {
     real *store, *number, *reciprocal, *scale, *x, *y;
     int *order, *row, *index, *pivot, *step, *reached, *path, *seen, known, visit;
-    ptrdiff_t size, capacity, *start, *upper, *lower, *resume;
+    ptrdiff_t size, capacity, *start, *upper, *lower, *resume, *slot;
 } Factors;
 
 typedef struct {
@@ -24,10 +25,11 @@ static int by_key(const void *first, const void *second)
     return a->key != b->key ? (a->key > b->key) - (a->key < b->key) : (a->item > b->item) - (a->item < b->item);
 }
 
-static void open_factors(Factors *f, const real *row, const real *column, const real *place, int count, ptrdiff_t *slot)
+static void open_factors(Factors *f, const real *row, const real *column, const real *place)
 {
-    const int n = UNKNOWNS;
+    const int n = UNKNOWNS, entries = ENTRIES, count = entries + STATES;
     Keyed *keyed;
+    ALLOT(f->slot, count);
     ALLOT(keyed, count + n), ALLOT(f->store, count), ALLOT(f->row, count);
     ALLOT(f->reciprocal, n), ALLOT(f->scale, n), ALLOT(f->x, n), ALLOT(f->y, n), ALLOT(f->order, n);
     ALLOT(f->pivot, n), ALLOT(f->step, n), ALLOT(f->reached, n), ALLOT(f->path, n), ALLOT(f->seen, n);
@@ -36,13 +38,14 @@ static void open_factors(Factors *f, const real *row, const real *column, const 
     qsort(keyed, n, sizeof *keyed, by_key);
     int *rank = f->step;
     EACH(k, n) rank[f->order[k] = (int)keyed[k].item] = k;
-    EACH(k, count) keyed[k] = (Keyed){column[k] < 0 ? -1 : (double)rank[(int)column[k]] * n + rank[(int)row[k]], k};
+    EACH(k, entries) keyed[k] = (Keyed){column[k] < 0 ? -1 : (double)rank[(int)column[k]] * n + rank[(int)row[k]], k};
+    EACH(i, STATES) keyed[entries + i] = (Keyed){(double)rank[i] * (n + 1), entries + i};
     qsort(keyed, count, sizeof *keyed, by_key);
     EACH(k, count) {
         const ptrdiff_t key = (ptrdiff_t)keyed[k].key;
         if (key >= 0 && (!k || key != keyed[k - 1].key))
             f->row[f->size++] = (int)(key % n), f->start[key / n + 1]++;
-        slot[keyed[k].item] = key < 0 ? count : f->size - 1;
+        f->slot[keyed[k].item] = key < 0 ? count : f->size - 1;
     }
     EACH(k, n) f->start[k + 1] += f->start[k], f->step[k] = -1;
 }
@@ -136,9 +139,12 @@ INLINE int eliminate(Factors *f, int k)
     return !(fabs(pivot) * f->scale[f->pivot[k]] < PIVOT_THRESHOLD * largest);
 }
 
-APART void factor_stored(Factors *f)
+APART void factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
 {
-    const int n = UNKNOWNS;
+    const int n = UNKNOWNS, entries = ENTRIES;
+    memset(f->store, 0, f->size * sizeof *f->store);
+    EACH(k, entries) f->store[f->slot[k]] -= entry[k];
+    EACH_STATE(i) f->store[f->slot[entries + i]] += shift * mass[i];
     EACH(i, n) f->scale[i] = DBL_MIN;
     for (ptrdiff_t e = 0; e < f->size; e++) f->scale[f->row[e]] = v_max(fabs(f->store[e]), f->scale[f->row[e]]);
     EACH(i, n) f->scale[i] = 1 / f->scale[i], f->x[i] = 0;

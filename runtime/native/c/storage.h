@@ -11,10 +11,10 @@
 #include <stdlib.h>
 
 /* Memory that lasts until the job is closed. */
-typedef union Allotment {
-    union Allotment *next;
-    char alignment[64];
+typedef struct Allotment {
+    struct Allotment *next;
 } Allotment;
+enum { CACHE_LINE = 64 };
 
 /* `advance` sets these for its thread. `work` is for generated loops, and `stack` for SCRATCH. */
 static __thread ptrdiff_t grid_size;
@@ -24,12 +24,12 @@ static __thread jmp_buf out_of_memory;
 
 APART void *allot(size_t count, size_t size)
 {
-    Allotment *block = calloc(sizeof *block + count * size, 1);
+    Allotment *block = calloc(sizeof *block + CACHE_LINE + count * size, 1);
     if (!block)
         longjmp(out_of_memory, 1);
     block->next = *allotments;
     *allotments = block;
-    return block + 1;
+    return (char *)(block + 1) + -(uintptr_t)(block + 1) % CACHE_LINE;
 }
 
 INLINE void pop(real *const *top) { stack = *top; }

@@ -15,12 +15,15 @@ void solve(int n, const double *matrix, double *b)
 {
     block_row rows[20] = {0};
     block_vector forward[20];
-    Band band = {rows, forward, n, band_half(n)};
-    double *x[BLOCK];
-    EACH(i, n) EACH(j, n) EACH_ENTRY if (abs(i - j) <= REACH)
-        ((double *)rows)[band_slot(&band, i, j, a, b)] = matrix[((a * n + i) * BLOCK + b) * n + j];
+    Band band = {.rows = rows, .forward = forward, .count = n, .half = band_half(n)};
+    double *x[BLOCK], slopes[2 * REACH + 1][BLOCK][BLOCK][20], mass[20];
+    EACH(i, n) EACH(d, 2 * REACH + 1) EACH_ENTRY {
+        const int j = i + d - REACH;
+        slopes[d][a][b][i] = j < 0 || j >= n ? 7 : -matrix[((a * n + i) * BLOCK + b) * n + j];
+        band.slopes[d][a][b] = slopes[d][a][b], band.mass[a] = mass, mass[i] = 1;
+    }
     EACH(a, BLOCK) x[a] = b + a * n;
-    banded_factor(&band);
+    banded_factor(&band, 3 * BLOCK * REACH);
     banded_solve(&band, x);
 }
 """
@@ -32,14 +35,14 @@ void solve(double *a, double *b) { model_factor(a), model_solve(a, b); }
 
 @pytest.mark.parametrize(("block", "reach"), [(1, 1), (2, 2), (3, 4)])
 def test_a_band_of_any_length_is_solved_from_both_ends(block, reach):
-    sizes = {"LANES": 1, "ARRAYS": 1, "STATES": 1, "UNKNOWNS": 1, "BORDER": 1, "BLOCK": block, "REACH": reach}
+    sizes = {"LANES": 1, "ARRAYS": 1, "STATES": 1, "UNKNOWNS": 1, "BORDER": 1, "ENTRIES": 1}
+    sizes |= {"BLOCK": block, "REACH": reach}
     compiled, draw = library(BANDED, sizes, flags=["-O0"]), np.random.default_rng(0)
     for n in range(1, 20):
         place = np.tile(np.arange(n), block)
         matrix = draw.uniform(-1, 1, (place.size,) * 2) * (abs(place[:, None] - place) <= reach)
-        matrix += 3 * block * reach * np.eye(place.size)
         found = draw.normal(size=place.size)
-        expected = np.linalg.solve(matrix, found)
+        expected = np.linalg.solve(matrix + 3 * block * reach * np.eye(place.size), found)
         compiled.solve(n, matrix.ctypes, found.ctypes)
         np.testing.assert_allclose(found, expected, atol=1e-14)
 
