@@ -1,8 +1,9 @@
-"""A quick first build of an integrator, which a tuned one replaces once it has enough work.
+"""A quick start for an integrator, which a tuned build replaces once it has enough work.
 
-Compiling without optimisation takes a quarter of the time, and a few single solves do not repay the rest. Neither
-build fuses multiplications with additions, so the two give the same bits and share a workspace. One can
-therefore take over from the other in the middle of a run, and no result depends on when that happens.
+A few single solves do not repay the time that tuning takes. So the kernel is interpreted at first or, if it calls
+functions of its own, compiled without optimisation. No tier fuses multiplications with additions, so all give the
+same bits. They also share a workspace, so one can take over from another in the middle of a run, and no result
+depends on when that happens.
 """
 
 from __future__ import annotations
@@ -16,9 +17,13 @@ from collections.abc import Callable, Mapping
 from symduct.runtime.errors import CompileError
 from symduct.runtime.native.compiler import NotCached, library
 from symduct.runtime.native.environment import extra_flags
+from symduct.runtime.native.instructions import Unreadable
+from symduct.runtime.native.interpreter import Interpreter, rooms
 
-# The tuned build is started after so many seconds in the quick one, or so many calls of it.
+# The tuned build is started after so many seconds in the quick tier, or so many calls of it. It takes longer for a
+# longer source, so the patience grows by as much again with each `_LENGTH` characters.
 PATIENCE, MOST_CALLS = 0.25, 400
+_LENGTH = 40_000
 _UNFUSED = "-ffp-contract=off"
 
 
@@ -28,10 +33,20 @@ def advance_of(compiled: ctypes.CDLL) -> Callable[[int, int], int]:
     return compiled.advance
 
 
+def _quick_tier(source: str, defines: Mapping[str, object]) -> tuple[ctypes.CDLL, Callable[[int, int], int]]:
+    try:
+        interpreter = Interpreter(source, defines, [_UNFUSED, "-Og"])
+    except Unreadable:
+        compiled = library(source, defines, flags=[_UNFUSED, "-O0"])
+        return compiled, advance_of(compiled)
+    return interpreter.library, interpreter.advance
+
+
 class Tiers:
-    """`advance` is the entry point of the best build so far. Read it again for each call."""
+    """`advance` is the entry point of the best tier so far. Read it again for each call."""
 
     def __init__(self, source: str, defines: Mapping[str, object]) -> None:
+        defines = {**defines, **rooms(source)}
         self._source, self._defines = source, defines
         self._seconds, self._calls = 0.0, 0
         self._tuning: threading.Thread | None = None
@@ -41,8 +56,8 @@ class Tiers:
             self.compiled = library(source, defines, flags=[_UNFUSED], cached_only=not is_chosen)
             self.advance = advance_of(self.compiled)
         except NotCached:
-            self.compiled = library(source, defines, flags=[_UNFUSED, "-O0"])
-            self._quick, self.advance = advance_of(self.compiled), self._counted
+            self.compiled, self._quick = _quick_tier(source, defines)
+            self.advance = self._counted
 
     def tune(self, wait: bool) -> None:
         """Start the tuned build beside the work, unless that has been done."""
@@ -56,13 +71,13 @@ class Tiers:
             self._tuning.join()
 
     def _build(self) -> None:
-        with contextlib.suppress(CompileError):  # The quick build gives the same results.
+        with contextlib.suppress(CompileError):  # The quick tier gives the same results.
             self.advance = advance_of(library(self._source, self._defines, flags=[_UNFUSED]))
 
     def _counted(self, job: int, workspace: int) -> int:
         began = time.thread_time()
         code = self._quick(job, workspace)
         self._seconds, self._calls = self._seconds + time.thread_time() - began, self._calls + 1
-        if self._seconds > PATIENCE or self._calls > MOST_CALLS:
+        if self._seconds > PATIENCE * (1 + len(self._source) / _LENGTH) or self._calls > MOST_CALLS:
             self.tune(wait=False)
         return code

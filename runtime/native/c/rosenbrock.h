@@ -8,9 +8,9 @@ typedef struct {
     /* Whether the step is so long beside the fastest decay that rounding may exceed the tolerance. */
     mask is_rounded;
 #if LANES == 1 && SWITCHES
-    VECTOR(pushed[MOST_SLIDING], STATES);
-    double shares[MOST_SLIDING], coupling[MOST_SLIDING * MOST_SLIDING];
-    int pivots[MOST_SLIDING];
+    VECTOR(pushed[ROOM_SLIDING], STATES);
+    double shares[ROOM_SLIDING], coupling[ROOM_SLIDING * ROOM_SLIDING];
+    int pivots[ROOM_SLIDING];
 #endif
 } Stages;
 

@@ -51,7 +51,7 @@ typedef struct {
 } Job;
 
 typedef struct {
-    real p[PARAMETERS + 2], end, stop, direction, field_atol[SEGMENTS];
+    real p[ROOM_PARAMETERS + 2], end, stop, direction, field_atol[SEGMENTS];
     VECTOR(c, CONSTANTS + 1);
     VECTOR(origin, STATES);
     VECTOR(atol, STATES);

@@ -3,6 +3,14 @@
 
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 
+/* Builds that share a workspace with an interpreter leave the room in it that the interpreter does. See tiers.py. */
+#ifdef ROOM_STATES
+#define ROOM_SLIDING LESSER(SWITCHES, ROOM_STATES)
+#else
+#define ROOM_SLIDING MOST_SLIDING
+#define ROOM_PARAMETERS PARAMETERS
+#endif
+
 #define LENGTH(array) (int)(sizeof(array) / sizeof *(array))
 
 #if ARRAYS
@@ -50,7 +58,11 @@ INLINE ptrdiff_t clamped(double index, ptrdiff_t size) { return index > 0 ? (ptr
 
 #else
 
+#ifdef ROOM_STATES
+#define VECTOR(name, count) real name[ROOM_##count]
+#else
 #define VECTOR(name, count) real name[count]
+#endif
 #define SCRATCH(name, count) real name[count]
 #define MOST_SLIDING LESSER(SWITCHES, STATES)
 #define INDEPENDENT

@@ -1,7 +1,7 @@
 /* LU factors from the tables of a pattern that is too large to write out. See codegen/graph/elimination.py.
  * Fill makes the last FULL rows and columns a full matrix, which holds most of the work and needs no tables. */
 
-enum { SPARSE = STATES - FULL };
+#define SPARSE (STATES - FULL)
 
 /* The entries of row r in the full columns, for the rows that have them all. */
 #define FULL_PART(r) (a + ROW_START[(r) + 1] - FULL)
