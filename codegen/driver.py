@@ -19,6 +19,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from itertools import product
 
+from symduct.codegen.lowering.expansion import is_expandable
 from symduct.codegen.lowering.explicit import ExplicitForm
 from symduct.codegen.lowering.kernel import kernel
 from symduct.codegen.lowering.system import System, lower, with_tangents
@@ -110,7 +111,15 @@ def printed(system: System, target: str, tangent: bool, jacobian: bool, precise:
     return c_kernel.source(kernel(system, jacobian, precise, economised))
 
 
+def printed_series(system: System) -> str:
+    """The kernel for Taylor's method, or nothing if that does not apply."""
+    return (
+        c_kernel.source(kernel(system, False, tuned=economised, series=True)) if is_expandable(system) else ""
+    )
+
+
 PARTS: dict[str, Callable[[_Parts], str]] = {
+    "c+series": lambda parts: printed_series(parts.system()),
     "chain": lambda parts: "",
     "layout": _layout,
     "provenance": lambda parts: provenance(ExplicitForm(parts.form, switched=False)),

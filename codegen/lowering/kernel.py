@@ -13,6 +13,7 @@ from symduct.codegen.graph.features import may_cross_twice, unresolved
 from symduct.codegen.graph.nodes import Node
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.graph.sparse import SparseJacobian, sparse_jacobian
+from symduct.codegen.lowering.expansion import Expansion, expansion
 from symduct.codegen.lowering.system import System, rewritten, shaped
 from symduct.codegen.rewriting.compensation import compensated
 from symduct.codegen.rewriting.domains import with_forgiving_roots
@@ -38,6 +39,7 @@ class Kernel:
     segments: list[Segment]
     pattern: Pattern | None = None
     sparse: SparseJacobian | None = None
+    series: Expansion | None = None
 
     @property
     def reach(self) -> int:
@@ -57,8 +59,13 @@ def kernel(
     jacobian: bool,
     precise: bool = False,
     tuned: Callable[[Sequence[Node]], list[Node]] = list,
+    series: bool = False,
 ) -> Kernel:
-    """`tuned` may rewrite the rates, which take nearly all the time. `precise` compensates their sums instead."""
+    """`tuned` may rewrite the rates, which take nearly all the time. `precise` compensates their sums instead.
+
+    With `series`, the kernel is for Taylor's method, which needs a system that `is_expandable`.
+    """
+    expanded = expansion(system, tuned) if series else None
     graph = system.states[0].graph
     typical = dict(zip(system.states, system.initial, strict=True)) | dict.fromkeys(
         system.thresholds, graph.zero
@@ -74,7 +81,7 @@ def kernel(
     }
     routines = [
         Routine("start", {}, {"z": system.initial, "scale": system.scales, "end": system.end}),
-        Routine("rhs", held, {"f": shaped((compensated if precise else tuned)(system.rates), system.rates)}),
+        *(expanded.routines if expanded else [_rates(system, compensated if precise else tuned)]),
         Routine("indicators", held, {"g": system.indicators}),
         Routine("roots", moving, roots),
         Routine("correction", held, {"step": system.correction}),
@@ -98,7 +105,13 @@ def kernel(
         routines.append(
             Routine("jacobian", held, {"entry": [entries.get(k, graph.zero) for k in pattern.entries]})
         )
-    return Kernel(system, hoisted(routines, system.parameters), _segments(system.states), pattern)
+    routines = hoisted(routines, system.parameters)
+    return Kernel(system, routines, _segments(system.states), pattern, series=expanded)
+
+
+def _rates(system: System, rewrite: Callable[[Sequence[Node]], list[Node]]) -> Routine:
+    held = {"z": system.states, "threshold": system.thresholds}
+    return Routine("rhs", held, {"f": shaped(rewrite(system.rates), system.rates)})
 
 
 def _with_arrays(system: System, routines: list[Routine], jacobian: bool) -> Kernel:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 from typing import Any
 
+from symduct.codegen.lowering.expansion import is_expandable
 from symduct.codegen.lowering.explicit import ExplicitForm
 from symduct.codegen.lowering.system import System, condition, reported
 from symduct.models.checks.units.dimensions import si_units
@@ -101,6 +102,7 @@ def layout(explicit: ExplicitForm, system: System) -> dict[str, Any]:
         "pinned": system.pinned,
         "knots": explicit.switches.knots,
         **({"unlocated_jumps": True} if has_unlocated_jumps(form) else {}),
+        **({"expandable": True} if is_expandable(system) else {}),
         "clocked": system.clocked,
         "projected": bool(system.correction),
         "implicit": system.is_implicit,

@@ -18,7 +18,16 @@ from symduct.codegen.targets.numpy.printer import ScalarPrinter
 from symduct.codegen.targets.templates import render
 
 # The runtime's files that a stiff method in one lane does not include.
-_UNUSED = ("dop853.h", "dopri5.h", "elementary.h", "explicit.h", "collocation.h", "gauss.h", "two_point.h")
+_UNUSED = (
+    "dop853.h",
+    "dopri5.h",
+    "elementary.h",
+    "explicit.h",
+    "taylor.h",
+    "collocation.h",
+    "gauss.h",
+    "two_point.h",
+)
 # The names that the NumPy routines use themselves.
 _TAKEN = ("n", "float", *(f"array_{op}" for op in ("shift", "take", "sum", "least", "collect", "join")))
 

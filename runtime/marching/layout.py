@@ -74,6 +74,8 @@ class Layout:
     knots: int = 0
     # Whether the rates of entries may jump where no root is located, so that tangents would miss the jump.
     unlocated_jumps: bool = False
+    # Whether there is a kernel for Taylor's method.
+    expandable: bool = False
 
     @staticmethod
     def parse(text: str) -> Layout:

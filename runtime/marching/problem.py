@@ -25,6 +25,9 @@ _FIELD_RTOLS = 1e-13, 1e-5
 _MANY_KNOTS, _STEPS_PER_KNOT = 10_000, 10
 _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-11
 
+# The part that has the kernel for Taylor's method.
+SERIES = "c+series"
+
 
 def kernel_name(target: str, tangent: bool = False, jacobian: bool = False, precise: bool = False) -> str:
     """The part of a program that holds one variant of the kernel. That for NumPy always has its Jacobian."""
@@ -159,6 +162,7 @@ class MarchedProblem:
         kernels = {
             kernel_name(t, tangent, *v) for t in ("numpy", "c") for tangent in (False, True) for v in variants
         }
+        kernels |= {SERIES} if self.layout.expandable else set()
         parts = ["chain", "layout", "provenance", "residuals", *sorted(kernels)]
         return type(self), (self.program.stored(parts),)
 

@@ -11,6 +11,7 @@ import numpy as np
 from symduct.runtime.errors import InputError
 from symduct.runtime.marching import layout as rows
 from symduct.runtime.marching.problem import (
+    SERIES,
     Cases,
     MarchedProblem,
     MarchedTrace,
@@ -42,16 +43,15 @@ class NativeProblem(MarchedProblem):
     def integrator(self, method: str, lanes: int, tangent: bool = False) -> Integrator:
         key = method, lanes, tangent
         if key not in self._integrators:
-            kernel = self.program(
-                kernel_name("c", tangent, method in ("rodas", _PRECISE), method == _PRECISE)
-            )
+            part = kernel_name("c", tangent, method in ("rodas", _PRECISE), method == _PRECISE)
+            kernel = self.program(SERIES if method == "taylor" else part)
             self._integrators[key] = Integrator(self.layout, kernel, method.removesuffix("+precise"), lanes)
         return self._integrators[key]
 
     def results(self, cases: Cases, options: Options) -> Array:
-        return self._results(
-            cases, options, first_method(options), 1 if self.layout.arrays else vector_width()
-        )
+        lanes = 1 if self.layout.arrays else vector_width()
+        is_taylor = self.layout.expandable and options.method == "auto" and not cases.tangent
+        return self._results(cases, options, "taylor" if is_taylor else first_method(options), lanes)
 
     def trace(self, values: Mapping[str, float], options: Options) -> Trace:
         try:
@@ -88,15 +88,16 @@ class NativeProblem(MarchedProblem):
         reasons = table[rows.REASON]
         if not reasons.min(initial=0) < 0:
             return table
-        stiff = np.flatnonzero(_turned_stiff(reasons, options) & (method not in ("rodas", _PRECISE)))
-        rounded = np.flatnonzero(reasons == rows.ROUNDED)
-        sliding = np.flatnonzero((reasons == rows.SLIDES) & (not cases.tangent))
-        if stiff.size:
-            table[:, stiff] = self._results(cases.chosen(stiff), options, "rodas", lanes)
-        if rounded.size:
-            table[:, rounded] = self._results(cases.chosen(rounded), options, _PRECISE, lanes)
-        if sliding.size:
-            table[:, sliding] = self._results(cases.chosen(sliding), options, method, 1)
+        stiff = _turned_stiff(reasons, options) & (method not in ("rodas", _PRECISE))
+        # Which cases go on to which method, and in how many lanes.
+        handed = [(stiff, "rodas", lanes), (reasons == rows.ROUNDED, _PRECISE, lanes)]
+        if method == "taylor":
+            handed.append(((reasons < 0) & ~stiff, first_method(options), lanes))
+        elif not cases.tangent:
+            handed.append((reasons == rows.SLIDES, method, 1))
+        for is_handed, successor, width in handed:
+            if (chosen := np.flatnonzero(is_handed)).size:
+                table[:, chosen] = self._results(cases.chosen(chosen), options, successor, width)
         return table
 
 

@@ -20,7 +20,7 @@ FORMAT, FORMAT_VERSION = "symduct program", 1
 SUFFIX, MANIFEST = ".program", "manifest.json"
 
 # The parts of a marched model that a solve, a sweep and a search read.
-USUAL = ("layout", "residuals", "provenance", "numpy", "c", "c+jacobian", "c+tangent")
+USUAL = ("layout", "residuals", "provenance", "numpy", "c", "c+series", "c+jacobian", "c+tangent")
 ORDINARY = (*USUAL, "numpy+tangent", "c+tangent+jacobian")
 # The kernels in twice the precision are larger than all the rest together, and few runs come to need them.
 COMPLETE = (*ORDINARY, *(f"{kernel}+precise" for kernel in ("numpy", "numpy+tangent")))

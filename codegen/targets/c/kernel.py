@@ -12,6 +12,7 @@ from symduct.codegen.graph.routine import Routine
 from symduct.codegen.lowering.kernel import Kernel
 from symduct.codegen.targets.c.loops import LoopPrinter, WorkSpace, has_arrays, loop_statements
 from symduct.codegen.targets.c.printer import KernelPrinter
+from symduct.codegen.targets.c.series import stages
 from symduct.codegen.targets.support import Support
 from symduct.codegen.targets.templates import render
 
@@ -42,12 +43,19 @@ def source(kernel: Kernel, readable: bool = False) -> str:
         if kernel.system.has_arrays and has_arrays(routine)
         else _function(printer, routine)
         for routine in kernel.routines
+        if routine.name != "terms"
+    ]
+    terms = [
+        stages(printer, routine, kernel.series)
+        for routine in kernel.routines
+        if kernel.series and routine.name == "terms"
     ]
     return render(
         "c",
         "kernel.h.jinja",
         kernel=kernel,
         functions=functions,
+        terms=terms and terms[0],
         support=printer.support,
         work=space.size,
         size=_size,

@@ -117,6 +117,9 @@ EXPORTED int advance(Job *job, char *workspace)
         EACH(g, GROUPS) EACH(j, PARAMETERS + 2) team[g].p[j] = splat(job->values[j]);
     }
     EACH(g, GROUPS) team[g].job = job;
+#if TAYLOR
+    EACH(g, GROUPS) prepare_method(team + g);
+#endif
 #if ARRAYS
     if (setjmp(out_of_memory))
         return -1;
@@ -139,7 +142,8 @@ EXPORTED int advance(Job *job, char *workspace)
                 return 0;
         }
         if (count) {
-            EACH_GROUP(g, count) limit_step(team + g);
+            if (!TAYLOR)
+                EACH_GROUP(g, count) limit_step(team + g, team[g].h);
             attempt(team, count);
         }
         EACH_GROUP(g, GROUPS) attend(team + g);

@@ -77,6 +77,21 @@ INLINE real v_log(real x)
     return mended;
 }
 
+/* Within 0.01, and continuous. That is enough to choose a step by. Zero gives about -1023. */
+INLINE real v_rough_log2(real x)
+{
+    const real n = (real)(((bits)x >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
+    const real f = (real)(((bits)x & 0x000fffffffffffff) | 0x3ff0000000000000) - 1.0;
+    return n + f * (1.3466 - 0.3466 * f);
+}
+
+/* Within 0.3 %, and continuous, for |x| < 1000. */
+INLINE real v_rough_exp2(real x)
+{
+    const real rounded = x + ROUNDER, f = x - (rounded - ROUNDER);
+    return (1.0 + f * (0.7071067811865476 + 0.2426406871192853 * f)) * (real)(((bits)rounded + 1023) << 52);
+}
+
 INLINE mask is_whole(real y)
 {
     const real size = v_abs(y);

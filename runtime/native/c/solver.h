@@ -17,6 +17,10 @@ enum { TO_STIFF = 1, TO_PRECISE = 2 };
 #define ALONG 2.0
 #define CAN_SLIDE (LANES == 1 && SWITCHES && !TANGENT)
 
+#ifndef TAYLOR
+#define TAYLOR 0
+#endif
+
 /* Whether there are algebraic equations to meet, and whether the method lets the states drift off them. */
 #define ALGEBRAIC (CONSTRAINED || IMPLICIT)
 #ifdef STABILITY_LIMIT
@@ -114,6 +118,7 @@ typedef struct {
 #define STRIDE ((int64_t)(sizeof(Solver) / sizeof(real)))
 _Static_assert(sizeof(Solver) % sizeof(real) == 0, "groups must lie a whole number of vectors apart");
 
+INLINE void limit_step(Solver *s, real wanted);
 INLINE void fields(Solver *team, int count, const real *z, real *f);
 HOT void right_sides(Solver *team, int count, const real *z, real *f);
 INLINE void field(Solver *s, const real *z, real *f) { fields(s, 1, z, f); }

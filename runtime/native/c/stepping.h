@@ -2,16 +2,19 @@
 
 enum { MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12, ROUNDED_STEPS = 30 };
 
-/* Sets the step to take: the proposed one, cut short at the end, at max_step and before a narrow feature. */
-static void limit_step(Solver *s)
+/* Sets the step to take: the wanted one, cut short at the end, at max_step and before a narrow feature. */
+INLINE void limit_step(Solver *s, real wanted)
 {
-    const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(s->h * s->f[0]);
+    const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(wanted * s->f[0]);
     real room = v_min(CLOCKED ? 1.5 * left : left, splat((CLOCKED ? 0.9 : 1) * s->job->max_step));
     if (FORCED)
         room = v_min(room, (CLOCKED ? 0.9 : 1) * resolved_room(s, v_min(advance, room)));
     const mask cut = v_gt(advance, room);
-    s->taken = v_select(cut, CLOCKED ? s->h * (room / advance) : room * s->direction, s->h);
+    s->taken = v_select(cut, CLOCKED ? wanted * (room / advance) : room * s->direction, wanted);
     s->x1 = v_select(v_ge(v_abs(s->taken), left), s->stop, s->z[0] + s->taken);
+    /* A series is summed just as far as the coordinate goes after rounding, unless that is nowhere. */
+    if (TAYLOR && !CLOCKED)
+        s->taken = v_select(v_gt(v_abs(s->taken), 1e-9 * v_abs(s->x1)), s->x1 - s->z[0], s->taken);
 }
 
 /* A lane can go no further. It may be at a root that the model has no value beyond, or at a singular point. */
@@ -56,6 +59,10 @@ static void watch_progress(Solver *s, mask tried, mask undefined)
 static void watch_stiffness(Solver *s, mask accepted)
 {
     accepted &= v_gt(s->steps, splat(STEPS_BEFORE_STIFFNESS));
+#if TAYLOR
+    /* The test takes an evaluation, so it is made at one step in 16 until it first holds. */
+    accepted &= v_gt(s->stiffness, ZERO) | is_whole(s->steps * 0.0625);
+#endif
     if (!(s->job->may_hand_over & TO_STIFF) || !any(accepted))
         return;
     const real score = v_select(limited_by_stability(s), s->stiffness + 1.0, v_max(s->stiffness - 0.25, ZERO));
@@ -112,6 +119,9 @@ static void accept(Solver *s, mask accepted)
 /* Where the ideal step has been shrinking, expect it to go on, as in Gustafsson's predictive controller. */
 INLINE real proposed_growth(Solver *s, real error, mask accepted)
 {
+    /* A series shortens its own step. */
+    if (TAYLOR)
+        return v_select(v_gt(error, ONE), splat(0.5), splat(3.0));
     const real factor = v_exp(v_log(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER));
     const real ideal = v_abs(s->taken) * v_min(factor, splat(2.0));
     const mask shrinking = accepted & v_gt(s->ideal, ideal) & v_gt(splat(2.0), factor);
@@ -146,7 +156,8 @@ static void judge_step(Solver *s)
     if (any(overshot))
         next = v_select(overshot & v_ge(ONE, error), s->taken * (0.99 * room / advance), next);
     /* A step that was cut short says nothing against the longer one. */
-    next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_gt(growth, splat(2.0)), s->h, next);
+    if (!TAYLOR)
+        next = v_select(accepted & v_gt(v_abs(s->h), v_abs(next)) & v_gt(growth, splat(2.0)), s->h, next);
     const mask moved = tried & ~s->waiting;
     s->h = v_select(moved, next, s->h);
     s->rejected = (moved & ~accepted) | (~moved & s->rejected);

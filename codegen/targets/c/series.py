@@ -1,0 +1,51 @@
+"""Writes the routine that gives one term of each Taylor series."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from symduct.codegen.graph.nodes import VARYING, Node, ancestors
+from symduct.codegen.graph.routine import Routine
+from symduct.codegen.lowering.expansion import Expansion
+from symduct.codegen.targets.c.printer import KernelPrinter
+
+# So many sums and their operands fit in sixteen registers.
+_MOST_SUMS = 8
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One loop that sums some convolutions, by their number and their two series, and the statements that follow it."""
+
+    sums: list[tuple[int, int, int]]
+    statements: list[str]
+
+
+def stages(printer: KernelPrinter, routine: Routine, expansion: Expansion) -> list[Stage]:
+    """Convolutions that come together share operands, which their loop reads once. Each term is stored when ready."""
+    found, states = expansion.recurrences, len(expansion.recurrences.rates)
+    pairs = [(number, *pair) for number, pair in enumerate(found.convolutions)]
+    count = max(math.ceil(len(pairs) / _MOST_SUMS), 1)
+    stage: dict[Node, int] = {
+        node: j * count // len(pairs) for j, node in enumerate(found.convolutions.values())
+    }
+    for node in ancestors(routine.results, routine.given):
+        stage.setdefault(node, max((stage.get(arg, 0) for arg in node.args), default=0))
+    places = [
+        *(f"now[{j}]" for j in range(states, len(found.stored))),
+        *(f"rate[{i}]" for i in range(states)),
+    ]
+    unread, written = found.step.graph.input("unread"), []
+    for number in range(count):
+        # The earlier stages have stored their terms, which need not be computed again.
+        earlier = [n if n.level == VARYING and stage[n] < number else unread for n in found.stored[states:]]
+        inputs = {**routine.inputs, "now": [*found.stored[:states], *earlier]}
+        stores = {
+            place: node for place, node in zip(places, routine.results, strict=True) if stage[node] == number
+        }
+        body = printer.body(Routine(routine.name, inputs, {"stored": list(stores.values())}))
+        lines = [f"{place} = {code};" for place, code in zip(stores, body.results["stored"], strict=True)]
+        sums = [pair for pair in pairs if pair[0] * count // len(pairs) == number]
+        written.append(Stage(sums, [*body.statements, *lines]))
+    return written
