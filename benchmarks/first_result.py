@@ -1,20 +1,20 @@
 """The wait from a new model file to its first result, beside a plain script of `lambdify` and `solve_ivp`.
 
 Both are whole processes. The cache has seen other models, as on a machine in use, but never the one that is timed.
+The last two columns are for the very first model on a machine, which also waits for the integrators to compile.
 symduct checks the units and the structure and verifies its answer, and the plain script does neither.
 """
 
 from __future__ import annotations
 
 import argparse
-import compileall
 import os
-import re
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 # Each text defines `rates(t, y, k)`, the initial values `start`, the `end` and the `method` that suits SciPy.
@@ -74,10 +74,14 @@ print(solve_ivp(f, (0, end), start, method, args=(2.0,), rtol=1e-8, atol=1e-10).
 """
 
 
-def run(script: str, folder: str) -> tuple[float, float, float]:
+def run(script: str, folder: str, cache: str = "cache") -> tuple[float, float, float]:
     """The wall seconds, the processor's seconds and the printed result of a process."""
     Path(folder, "script.py").write_text(script)
-    settings = os.environ | {"SYMDUCT_CACHE": str(Path(folder, "cache"))}
+    settings = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    settings |= {
+        "SYMDUCT_CACHE": str(Path(folder, cache)),
+        "PYTHONPYCACHEPREFIX": str(Path(folder, "bytecode")),
+    }
     used, began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=folder, env=settings)
     wall = time.perf_counter() - began
@@ -90,21 +94,28 @@ def main() -> None:
     parser.add_argument("--model", choices=MODELS, action="append")
     parser.add_argument("--processor-time", action="store_true", help="for a machine that is busy")
     arguments = parser.parse_args()
-    print("| Model | symduct, s | Plain script, s | Ratio |\n|---|---|---|---|")
-    compileall.compile_dir(
-        Path(__file__).parents[1], rx=re.compile(r"/\."), quiet=2
-    )  # As pip does on installing.
+    print(
+        "| Model | symduct, s | Plain script, s | Ratio | With an empty cache, s | Ratio |\n"
+        + "|---" * 6
+        + "|"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        run(OURS.format(equations=RING.replace("COUNT", "3").replace("SALT", "1")), folder)
+        # This also leaves bytecode for all that either script imports, as pip does on installing.
+        for other, script in product(
+            (RING.replace("COUNT", "3"), NETWORK.replace("COUNT", "40")), (OURS, PLAIN)
+        ):
+            run(script.format(equations=other.replace("SALT", "1")), folder)
         for name in arguments.model or MODELS:
             turns = []
             for turn in range(arguments.rounds):
                 equations = MODELS[name].replace("SALT", repr(0.1 + turn / 100))
                 ours, plain = (run(script.format(equations=equations), folder) for script in (OURS, PLAIN))
+                empty = run(OURS.format(equations=equations), folder, tempfile.mkdtemp(dir=folder))
                 assert abs(ours[2] - plain[2]) <= 1e-5 * abs(plain[2]) + 1e-8, (ours, plain)
-                turns.append((ours[arguments.processor_time], plain[arguments.processor_time]))
-            mine, theirs = map(min, zip(*turns, strict=True))
-            print(f"| {name} | {mine:.2f} | {theirs:.2f} | {mine / theirs:.2f} |", flush=True)
+                turns.append([times[arguments.processor_time] for times in (ours, plain, empty)])
+            mine, theirs, first = map(min, zip(*turns, strict=True))
+            figures = (mine, theirs, mine / theirs, first, first / theirs)
+            print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
 
 
 if __name__ == "__main__":

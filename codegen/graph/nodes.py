@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Container, Iterable, Mapping
+from functools import reduce
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 LITERAL, CONSTANT, VARYING = range(3)
@@ -99,9 +101,10 @@ class Graph:
         if isinstance(value, Node):
             return value
         number = float(value) + 0.0
-        if repr(number) not in self._known:
-            self._known[repr(number)] = Node(self, "number", (), number, LITERAL)
-        return self._known[repr(number)]
+        key = "nan" if math.isnan(number) else number
+        if (node := self._known.get(key)) is None:
+            node = self._known[key] = Node(self, "number", (), number, LITERAL)
+        return node
 
     def input(self, name: str, level: int = VARYING, extent: Extent | None = None) -> Node:
         """A new leaf, distinct from every other whatever its name."""
@@ -122,11 +125,18 @@ class Graph:
     def call(self, op: str, *operands: Operand) -> Node:
         """The operation as it stands, with no simplification."""
         args = tuple(map(self.node, operands))
-        places = [arg.index for arg in args]
-        key = (op, *(sorted(places) if op in _COMMUTING else places))
+        if len(args) == 2:
+            return self._binary(op, *args)
+        key = (op, *args)
         if key not in self._known:
-            self._known[key] = Node(self, op, args, math.nan, max(CONSTANT, *(arg.level for arg in args)))
+            self._known[key] = Node(self, op, args, math.nan, max(CONSTANT, *[arg.level for arg in args]))
         return self._known[key]
+
+    def _binary(self, op: str, a: Node, b: Node) -> Node:
+        key = (op, b, a) if b.index < a.index and op in _COMMUTING else (op, a, b)
+        if (node := self._known.get(key)) is None:
+            node = self._known[key] = Node(self, op, (a, b), math.nan, max(CONSTANT, a.level, b.level))
+        return node
 
     def apply(self, op: str, *args: Node) -> Node:
         """The operation, simplified where its arguments allow."""
@@ -148,7 +158,7 @@ class Graph:
             return b if a is self.zero else a
         if _is_negated(b) or _is_negated(a):
             return self.sub(a, -b) if _is_negated(b) else self.sub(b, -a)
-        return self.call("add", a, b)
+        return self._binary("add", a, b)
 
     def sub(self, a: Node, b: Node) -> Node:
         if a.op == b.op == "number":
@@ -159,7 +169,7 @@ class Graph:
             return a if b is self.zero else -b
         if _is_negated(b) or _is_negated(a):
             return self.add(a, -b) if _is_negated(b) else -self.add(-a, b)
-        return self.call("sub", a, b)
+        return self._binary("sub", a, b)
 
     def mul(self, a: Node, b: Node) -> Node:
         if a.op == b.op == "number":
@@ -170,7 +180,7 @@ class Graph:
             return b if a is self.one else a
         if _is_negated(a) or _is_negated(b):
             return -self.mul(-a, b) if _is_negated(a) else -self.mul(a, -b)
-        return self.call("mul", *((b, a) if b.op == "number" else (a, b)))
+        return self._binary("mul", b, a) if b.op == "number" else self._binary("mul", a, b)
 
     def div(self, a: Node, b: Node) -> Node:
         if b is self.zero:
@@ -181,7 +191,7 @@ class Graph:
             return a
         if _is_negated(a) or _is_negated(b):
             return -self.div(-a, b) if _is_negated(a) else -self.div(a, -b)
-        return self.call("div", a, b)
+        return self._binary("div", a, b)
 
     def neg(self, a: Node) -> Node:
         if a.op == "number":
@@ -234,10 +244,10 @@ class Graph:
         return self.call("select", condition, a, b)
 
     def total(self, terms: Iterable[Node]) -> Node:
-        return sum(terms, self.zero)
+        return reduce(self.add, terms, self.zero)
 
     def product(self, factors: Iterable[Node]) -> Node:
-        return math.prod(factors, start=self.one)  # type: ignore[call-overload]
+        return reduce(self.mul, factors, self.one)
 
 
 _RULES = {name: name for name in ("add", "sub", "mul", "div", "neg", "select")}
@@ -265,7 +275,7 @@ def ancestors(outputs: Iterable[Node], leaves: Container[Node] = ()) -> list[Nod
             if arg not in found:
                 found.add(arg)
                 pending.append(arg)
-    return sorted(found, key=lambda node: node.index)
+    return sorted(found, key=attrgetter("index"))
 
 
 def substitute(outputs: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:

@@ -20,7 +20,10 @@ Place = tuple[str, int]
 
 @dataclass(frozen=True)
 class Piece:
-    """The routine's outputs are one array, "stored", whose entries belong in these places."""
+    """The routine's outputs are one array, "stored", whose entries belong in these places.
+
+    Its inputs are only the entries that it reads, each under a name such as "z[3]".
+    """
 
     routine: Routine
     places: list[Place]
@@ -85,9 +88,14 @@ def _cut(routine: Routine, number: Mapping[Node, int]) -> list[Piece]:
         for index, node in enumerate(results):
             copies += spread and node not in number
             stores[number.get(node, copies // _CHUNK)][name, index] = node
-    pieces, known = [], 0
+    pieces, known = [], routine.given
     for _, stored in sorted(stores.items()):
-        inputs = {**routine.inputs, "w": carried[:known]}
-        pieces.append(Piece(Routine(routine.name, inputs, {"stored": list(stored.values())}), list(stored)))
-        known += sum(name == "w" for name, _ in stored)
+        results = list(stored.values())
+        inputs = {_spelt(*known[node]): node for node in ancestors(results, known) if node in known}
+        pieces.append(Piece(Routine(routine.name, inputs, {"stored": results}), list(stored)))
+        known |= {node: place for place, node in stored.items() if place[0] == "w"}
     return pieces
+
+
+def _spelt(name: str, index: int | str | None) -> str:
+    return name if index is None else f"{name}[{index}]"

@@ -8,8 +8,8 @@ and branches their guards, so only the last digits can change.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from symduct.codegen.graph.nodes import CONSTANT, VARYING, Graph, Node, ancestors
 from symduct.codegen.graph.pairs import shared_pairs
@@ -20,18 +20,20 @@ _MOST_FACTORS = 32
 _DELAYS = {"div": 13, "sqrt": 20, "exp": 55, "log": 65, "pow": 130}
 
 
-@dataclass(frozen=True, order=True)
-class _Product:
+class _Product(NamedTuple):
     """A number times whole powers of atoms, which go by their places in a table."""
 
     powers: tuple[tuple[int, int], ...] = ()
     number: float = 1.0
 
     def times(self, other: _Product, power: int = 1) -> _Product:
-        powers = Counter(dict(self.powers))
-        powers.update({atom: power * n for atom, n in other.powers})
         number = self.number * other.number if power > 0 else self.number / other.number
-        return _Product(tuple(sorted(pair for pair in powers.items() if pair[1])), number)
+        if not other.powers:
+            return _Product(self.powers, number)
+        powers = dict(self.powers)
+        for atom, n in other.powers:
+            powers[atom] = powers.get(atom, 0) + power * n
+        return _Product(tuple(sorted([pair for pair in powers.items() if pair[1]])), number)
 
 
 _MINUS = _Product(number=-1.0)
@@ -101,9 +103,9 @@ def _written(graph: Graph, table: _Table, results: list[_Product]) -> list[Node]
     ready: dict[Node, int] = {}
 
     def noted(node: Node) -> Node:
-        for new in ancestors([node], ready):
+        for new in () if node in ready else ancestors([node], ready):
             if new not in ready:
-                delay = _DELAYS.get(new.op, 4) + max((ready[arg] for arg in new.args), default=0)
+                delay = _DELAYS.get(new.op, 4) + max([0, *map(ready.__getitem__, new.args)])
                 ready[new] = delay if new.level > CONSTANT else 0
         return node
 
@@ -113,9 +115,10 @@ def _written(graph: Graph, table: _Table, results: list[_Product]) -> list[Node]
         return nodes[place]
 
     def whole(product: _Product) -> Node:
-        fixed: Mapping[int, int] = {atom: n for atom, n in product.powers if atom not in table.varying}
-        above = graph.product(nodes[atom] ** n for atom, n in fixed.items() if n > 0)
-        below = graph.product(nodes[atom] ** -n for atom, n in fixed.items() if n < 0)
+        above = below = graph.one
+        if fixed := [(atom, n) for atom, n in product.powers if atom not in table.varying]:
+            above = graph.product(nodes[atom] ** n for atom, n in fixed if n > 0)
+            below = graph.product(nodes[atom] ** -n for atom, n in fixed if n < 0)
         core = sorted(
             map(factor, factors[cores[product]].elements()), key=lambda node: (ready[node], node.index)
         )

@@ -62,8 +62,8 @@ class UnitRules:
 
     def unit(self, expression: Any) -> Vector | None:
         if expression not in self._known:
-            rule = _rule_for(Varying if isinstance(expression, Varying) else type(expression))
-            found = self._known[expression] = rule(self, expression)
+            kind: type = Varying if isinstance(expression, Varying) else type(expression)
+            found = self._known[expression] = _rule_for(kind)(self, expression)
             return found
         return self._known[expression]
 
@@ -153,6 +153,8 @@ class UnitRules:
         return self.named.get(call.name)
 
     def _number(self, number: sp.Expr) -> Vector | None:
+        if number.is_Rational or number.is_Float:  # SymPy would deduce all that follows for each new number.
+            return NONE if number else None
         return None if number.is_zero or not number.is_finite else NONE
 
     def _measure(self, measure: Measure) -> Vector | None:
