@@ -9,7 +9,6 @@ from __future__ import annotations
 import ctypes
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -35,12 +34,18 @@ _DECLARATION = re.compile(
 _SCAFFOLDING = re.compile(
     r"(static __thread )?real (all_w\[GROUPS\]|w)\[\d+\];|EACH_GROUP\(g, count\) \{|\}|(const )?real \*\w+ = all_.*|"
 )
+# A large stiff model spends most of its time in these few lines, which are quick to optimise.
+_FACTORS = '#include "tabled.h"'
+_OPTIMISED_FACTORS = f"""#pragma GCC push_options
+#pragma GCC optimize("O3", "fp-contract=off")
+{_FACTORS}
+#pragma GCC pop_options"""
 
 
 class _Routine(ctypes.Structure):
     """As in interpreter.h."""
 
-    _fields_ = [("count", ctypes.c_int64), ("code", ctypes.c_void_p), ("numbers", ctypes.c_void_p)]
+    _fields_ = [("count", ctypes.c_int64), *((name, ctypes.c_void_p) for name in ("code", "ends", "numbers"))]
 
 
 class _Kernel(ctypes.Structure):
@@ -77,7 +82,7 @@ class Interpreter:
         self._routines: list[_Routine] = []
         text = _TABLE.sub(self._table, _SIZE.sub(self._size, _FUNCTION.sub(self._function, source)))
         self._kernel.routines = (_Routine * len(self._routines))(*self._routines)
-        first, *rest = filter(None, text.splitlines())
+        first, *rest = filter(None, text.replace(_FACTORS, _OPTIMISED_FACTORS).splitlines())
         self.library = library("\n".join([first, *self._preamble(), *rest, ""]), defines, flags=flags)
         self.library.use_kernel.argtypes = self.library.advance.argtypes = [ctypes.c_void_p] * 2
         self._registers = max(routine.count for routine in self._routines)
@@ -90,7 +95,9 @@ class Interpreter:
 
     def _preamble(self) -> Iterator[str]:
         yield f"enum {{ SIZES = {len(_SIZES)}, TABLES = {len(_TABLES)}, LOAD = {LOAD}, STORE = {STORE} }};"
-        cases = (f"case {code}: r[k] = {formula}; break;" for code, formula in enumerate(OPERATIONS.values()))
+        cases = (
+            f"case {code}: RUN r[k] = {formula}; break;" for code, formula in enumerate(OPERATIONS.values())
+        )
         yield f"#define OPERATIONS {' '.join(cases)}"
         yield '#include "interpreter.h"'
 
@@ -112,8 +119,8 @@ class Interpreter:
             return ""
         arrays = re.findall(r"\*restrict (\w+)", declared)
         read = Instructions(self._statements(body), [array.removeprefix("all_") for array in arrays])
-        code = np.fromiter(chain.from_iterable(read.code), np.int32, 4 * len(read.code))
-        self._routines.append(_Routine(len(read.code), self._kept(code), self._kept(np.array(read.numbers))))
+        code, ends = read.scheduled()
+        self._routines.append(_Routine(len(code), *map(self._kept, (code, ends, np.array(read.numbers)))))
         return f"{head} {{ ROUTINE({len(self._routines) - 1}, {', '.join(arrays)}) }}\n"
 
     def _statements(self, body: str) -> Iterator[str]:

@@ -1,9 +1,10 @@
 /* Stands in for a generated kernel, so that one build of an integrator serves many models. Their sizes, tables and
  * routines come as data. interpreter.py makes those, and defines OPERATIONS. */
 
+/* The instructions come in runs of one operation, which stop at the `ends`. */
 typedef struct {
     int64_t count;
-    const int32_t (*code)[4];
+    const int32_t (*code)[4], *ends;
     const double *numbers;
 } Routine;
 
@@ -26,20 +27,22 @@ __attribute__((visibility("default"))) void use_kernel(const Kernel *given, real
 HOT void interpret(const Routine *routine, real *const *arguments)
 {
     real *const r = registers;
-    const int32_t(*const code)[4] = routine->code;
-    for (int64_t k = 0, count = routine->count; k < count; k++) {
-        const int32_t *const step = code[k];
-#define A r[step[1]]
-#define B r[step[2]]
-#define C r[step[3]]
-        switch (step[0]) {
+    const int32_t(*const code)[4] = routine->code, *ends = routine->ends;
+    for (int64_t k = 0; k < routine->count;) {
+        const int64_t end = *ends++;
+#define RUN for (; k < end; k++)
+#define A r[code[k][1]]
+#define B r[code[k][2]]
+#define C r[code[k][3]]
+        switch (code[k][0]) {
             OPERATIONS
         case LOAD:
-            r[k] = arguments[step[2]][step[3]];
+            RUN r[k] = arguments[code[k][2]][code[k][3]];
             break;
         case STORE:
-            arguments[step[2]][step[3]] = A;
+            RUN arguments[code[k][2]][code[k][3]] = A;
         }
+#undef RUN
 #undef A
 #undef B
 #undef C
