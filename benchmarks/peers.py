@@ -62,7 +62,7 @@ def unaided_settings(problem: Problem) -> Iterator[tuple[str, Maker]]:
 
     def run(rtol: float, cases: dict[str, Any]) -> tuple[float, dict[str, Any]]:
         flags = {"SYMDUCT_CFLAGS": os.environ.get("SYMDUCT_CFLAGS", "") + " -DPACED=0"}
-        with mock.patch("symduct.codegen.driver.economised", list), mock.patch.dict(os.environ, flags):
+        with mock.patch("symduct.codegen.parts.marched.economised", list), mock.patch.dict(os.environ, flags):
             return timed(lambda: solver.sweep(cases, rtol=rtol, threads=1, verify=False).final)
 
     yield "default", lambda rtol: partial(run, rtol)

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
-from symduct.codegen.driver import TARGETS, standalone
+from symduct.codegen.driver import standalone
+from symduct.codegen.parts.marched import TARGETS
 from symduct.models import library
 from symduct.models.language.chain import Chain
 from symduct.models.language.errors import ModelError

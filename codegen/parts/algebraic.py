@@ -12,6 +12,7 @@ from typing import Any
 
 from symduct.codegen.lowering.loops import Equations
 from symduct.codegen.lowering.system import condition
+from symduct.codegen.parts import Files, Program
 from symduct.codegen.parts.description import describe
 from symduct.codegen.targets.c.printer import CPrinter
 from symduct.codegen.targets.names import Identifiers
@@ -24,7 +25,6 @@ from symduct.models.language.model import Model
 from symduct.models.passes.constants import constants_as_unknowns, is_algebraic, split_constants
 from symduct.models.passes.pipeline import reduce
 
-Program = Callable[[str], str]
 # `runtime.algebraic.kernel` has the same name for it.
 PREFIX = "algebraic/"
 
@@ -64,9 +64,7 @@ def _part(model: Model, name: str) -> str:
     return render(name, "algebraic.c.jinja" if name == "c" else "algebraic.py.jinja", **variables)
 
 
-def with_algebraic_files(
-    model: Model, target: str, generate: Callable[[Model], dict[str, str]]
-) -> dict[str, str]:
+def with_algebraic_files(model: Model, target: str, generate: Callable[[Model], Files]) -> Files:
     """Constants get files of their own. In the others they are parameters, which are NaN until they are set."""
     if is_algebraic(model):
         return _files(model, target)
@@ -79,7 +77,7 @@ def with_algebraic_files(
     return generate(rest) | files
 
 
-def _files(model: Model, target: str) -> dict[str, str]:
+def _files(model: Model, target: str) -> Files:
     """A NumPy module, or a C file and its header, with the equations and a solver for them."""
     name = Identifiers(["numpy", "scipy", "math", "string"]).fresh(model.name)
     variables = _variables(reduce(model), target, name, standalone=True)

@@ -13,6 +13,7 @@ from typing import Any
 from symduct.codegen.graph.nodes import ancestors
 from symduct.codegen.lowering.boundary import BoundarySystem
 from symduct.codegen.lowering.system import condition
+from symduct.codegen.parts import Files, Program
 from symduct.codegen.parts.description import describe
 from symduct.codegen.parts.residuals import residual_source
 from symduct.codegen.targets.c.printer import KernelPrinter
@@ -24,11 +25,8 @@ from symduct.models.language.display import text
 from symduct.models.language.errors import ModelError
 from symduct.models.language.model import Model
 from symduct.models.passes.pipeline import reduce
-from symduct.models.passes.regimes import has_regimes, march_alone
 from symduct.models.passes.two_point import TwoPoint, is_two_point, two_point
 
-Program = Callable[[str], str]
-MARCHED = "marched/"
 _SOLVER = ("layout", "profile", "meshes", "portable", "case", "refinement", "guesses", "search")
 # What joins those files to one another, and has no place once they are one.
 _LINKS = r"(?m)^from symduct\S+ import (\([^)]*\)|.*)\n|^(from|import) .*\n|\b(codes|meshes|portable)\.(?=\w)"
@@ -37,15 +35,12 @@ _FAR = re.compile("inf|max|far|edge|oo$", re.IGNORECASE)
 
 
 def with_boundary_parts(model: Model, program: Callable[[Model], Program]) -> Program:
-    """The part "boundary" is the layout, and is empty for a model of another kind.
-
-    "marched/" before a part's name gives that of the initial-value problem, for shooting.
-    """
+    """The part "boundary" is the layout, and is empty for a model of another kind."""
     if not is_two_point(model):
         other = program(model)
         return lambda name: "" if name == "boundary" else other(name)
     problem = two_point(model)
-    form, marched = reduce(problem.marched), cache(lambda: program(problem.marched))
+    form = reduce(problem.marched)
     parts: dict[str, Callable[[], str]] = {
         "chain": lambda: "",
         "layout": lambda: part("boundary"),
@@ -57,8 +52,6 @@ def with_boundary_parts(model: Model, program: Callable[[Model], Program]) -> Pr
 
     @cache
     def part(name: str) -> str:
-        if name.startswith(MARCHED):
-            return marched()(name.removeprefix(MARCHED))
         if name not in parts:
             raise ModelError(f"{model.name} is a boundary-value problem, so it cannot be marched.")
         return parts[name]()
@@ -66,18 +59,11 @@ def with_boundary_parts(model: Model, program: Callable[[Model], Program]) -> Pr
     return part
 
 
-def with_boundary_files(
-    model: Model, target: str, generate: Callable[[Model], dict[str, str]]
-) -> dict[str, str]:
-    """Source that needs nothing of symduct. A boundary-value problem comes with a copy of the runtime's solver.
-
-    One that may choke or jump does not. Its source is that of its initial-value problem, under another name.
-    """
+def with_boundary_files(model: Model, target: str, generate: Callable[[Model], Files]) -> Files:
+    """Source that needs nothing of symduct. A boundary-value problem comes with a copy of the runtime's solver."""
     if not is_two_point(model):
         return generate(model)
     problem, runtime = two_point(model), resources.files("symduct.runtime")
-    if has_regimes(problem, reduce(problem.marched)):
-        return generate(march_alone(problem))
     system = BoundarySystem(problem, reduce(problem.marched))
     name, laid = Identifiers(["numpy", "scipy", "math", "string"]).fresh(model.name), _layout(system)
     shared = {"name": name, "model": model, "system": system, "layout": laid}

@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from symduct.codegen.parts import Files, Program
 from symduct.codegen.parts.description import describe_parameter
 from symduct.codegen.targets.names import Identifiers, as_identifier
 from symduct.codegen.targets.templates import render
 from symduct.models.language.chain import Chain
 from symduct.models.language.joints import Itinerary, Joint, Source, layout
 from symduct.models.language.model import Model
-
-Program = Callable[[str], str]
 
 
 def joined_program(chain: Model, program: Callable[[Model], Program]) -> Program:
@@ -49,7 +48,7 @@ class _Part:
     exit: str = ""
 
 
-def joined_files(chain: Model, target: str, standalone: Callable[[Model], dict[str, str]]) -> dict[str, str]:
+def joined_files(chain: Model, target: str, standalone: Callable[[Model], Files]) -> Files:
     """The chain's own files, whose `march` takes any integrator through the parts, and then the parts' files."""
     if not isinstance(chain, Chain):
         return standalone(chain)

@@ -10,13 +10,14 @@ from typing import Any
 
 import sympy as sp
 
-from symduct.codegen.driver import TARGETS, Program, printed, program
 from symduct.codegen.graph.derivatives import jacobian
 from symduct.codegen.graph.nodes import CONSTANT, Node, ancestors, substitute
 from symduct.codegen.graph.routine import Routine
 from symduct.codegen.lowering.explicit import ExplicitForm
 from symduct.codegen.lowering.system import System, lower
+from symduct.codegen.parts import Files, Program
 from symduct.codegen.parts.description import describe, layout
+from symduct.codegen.parts.marched import TARGETS, marched_parts, printed
 from symduct.codegen.targets.numpy.printer import NumPyPrinter
 from symduct.codegen.targets.templates import render
 from symduct.models.checks.singularities import singular_set
@@ -40,7 +41,7 @@ def with_regime_parts(model: Model, generate: Callable[[Model], Program]) -> Pro
     if problem is None or not regimes.has_regimes(problem, form := reduce(problem.marched)):
         other = generate(model)
         return lambda name: "" if name == "regimes" else other(name)
-    marched = program(problem.marched)
+    marched = marched_parts(problem.marched)
 
     @cache
     def part(name: str) -> str:
@@ -62,6 +63,22 @@ def with_regime_parts(model: Model, generate: Callable[[Model], Program]) -> Pro
         return printed(system, target, "tangent" in variant, "jacobian" in variant, "precise" in variant)
 
     return part
+
+
+def with_regime_files(model: Model, target: str, generate: Callable[[Model], Files]) -> Files:
+    """The source of a flow that may choke or jump is that of its initial-value problem, under another name."""
+    if is_two_point(model) and regimes.has_regimes(problem := two_point(model), reduce(problem.marched)):
+        return generate(regimes.march_alone(problem))
+    return generate(model)
+
+
+def without_jumps(element: Model, target: str, generate: Callable[[Model], Files]) -> Files:
+    """Raises ModelError for an element of a chain that may jump."""
+    for name in element.jumps:
+        raise ModelError(
+            f"Source that stands alone cannot place the jump {name!r} in a chain. Use symduct.build."
+        )
+    return generate(element)
 
 
 def _restartable(system: System) -> System:

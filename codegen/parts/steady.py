@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symduct.codegen.parts import Program
 from symduct.models.checks.impulses import holds_impulse
 from symduct.models.form.shifts import without_shifts
 from symduct.models.language.errors import ModelError
@@ -22,8 +23,6 @@ PREFIX = "steady/"
 HORIZON, NUDGE, HELD = "steady horizon", "steady nudge", "steady coordinate"
 RANGE, REQUIREMENT = "steady range ", "steady requirement "
 SHIFT, STATE = "steady shift ", "steady state "
-
-Program = Callable[[str], str]
 
 
 def with_steady_parts(model: Model, generate: Callable[[Model], Program]) -> Program:

@@ -19,6 +19,7 @@ from symduct.runtime.studies.approach import Approach, approach
 from symduct.runtime.studies.arclength import Path
 from symduct.runtime.studies.batches import count_cases, spread
 from symduct.runtime.studies.curves import SystemCurve
+from symduct.runtime.tables import WithTables
 
 SOLVED = "Solved the equations."
 # A table of Jacobians holds no more numbers than this.
@@ -30,7 +31,8 @@ _NAMES_SHOWN = 6
 
 class AlgebraicProblem:
     def __init__(self, program: Program, backend: str) -> None:
-        self.program, self.backend = program, "numpy" if backend == "numpy" else "native"
+        program = self.program = WithTables(program)
+        self.backend = "numpy" if backend == "numpy" else "native"
         try:
             self.kernel = Kernel(program, is_native=self.backend == "native")
         except CompileError as error:
@@ -41,8 +43,8 @@ class AlgebraicProblem:
         self.description = self.kernel.description
 
     def __reduce__(self) -> Any:
-        parts = {PREFIX + part: self.program(PREFIX + part) for part in ("layout", "numpy", "c")}
-        return AlgebraicProblem, (parts.__getitem__, "auto" if self.backend == "native" else "numpy")
+        parts = self.program.stored([PREFIX + part for part in ("layout", "numpy", "c")])
+        return AlgebraicProblem, (parts, "auto" if self.backend == "native" else "numpy")
 
     @np.errstate(all="ignore")
     def run(

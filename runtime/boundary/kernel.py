@@ -13,6 +13,7 @@ from symduct.runtime.boundary.layout import Layout
 from symduct.runtime.marching.diagnosis import load_module
 from symduct.runtime.native.compiler import library, vector_width
 from symduct.runtime.problem import Array, Program
+from symduct.runtime.tables import WithTables
 
 # As in collocation.h. After the floor of each state's size, a setting holds the parameters, the places at which
 # switches change, and the thresholds of the switches in each piece between those.
@@ -24,12 +25,12 @@ class Kernel:
     """The NumPy functions start, report and follow a solution on either back end."""
 
     def __init__(self, program: Program, is_native: bool) -> None:
-        self.program, self.layout = program, Layout.parse(program("boundary"))
+        self.program, self.layout = WithTables(program), Layout.parse(program("boundary"))
         self.native = self._compiled() if is_native else None
 
     def __reduce__(self) -> Any:
-        parts = {part: self.program(part) for part in ("boundary", "numpy", "c")}
-        return Kernel, (parts.__getitem__, self.native is not None)
+        parts = self.program.stored(["boundary", "numpy", "c"])
+        return Kernel, (parts, self.native is not None)
 
     @cached_property
     def module(self) -> dict[str, Any]:

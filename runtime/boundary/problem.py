@@ -22,6 +22,7 @@ from symduct.runtime.studies.approach import approach
 from symduct.runtime.studies.arclength import Path
 from symduct.runtime.studies.batches import count_cases, spread
 from symduct.runtime.studies.sensitivity import differences
+from symduct.runtime.tables import WithTables
 
 # A case starts from the nearest among this many before it.
 _WINDOW = 128
@@ -34,7 +35,8 @@ class BoundaryProblem:
     method = COLLOCATION
 
     def __init__(self, program: Program, backend: str) -> None:
-        self.program, self._asked = program, backend
+        program = self.program = WithTables(program)
+        self._asked = backend
         try:
             self.kernel = Kernel(program, backend != "numpy")
         except CompileError as error:
@@ -46,8 +48,8 @@ class BoundaryProblem:
         self.backend = "native" if self.kernel.native else "numpy"
 
     def __reduce__(self) -> Any:
-        parts = {part: self.program(part) for part in ("boundary", "numpy", "c", "residuals")}
-        return BoundaryProblem, (parts.__getitem__, self._asked)
+        parts = self.program.stored(["boundary", "numpy", "c", "residuals"])
+        return BoundaryProblem, (parts, self._asked)
 
     @np.errstate(all="ignore")
     def trace(self, values: Mapping[str, float], options: Options) -> BoundaryTrace:

@@ -68,7 +68,7 @@ class Instructions:
                 raise Unreadable(statement) from None
 
     def scheduled(self) -> tuple[np.ndarray, np.ndarray]:
-        """The instructions in runs of one operation, and where each run ends. All loads come first, and all stores last.
+        """The instructions in runs of one operation, and where each run ends. Loads come first, and stores last.
 
         A processor would often mispredict the next operation of the text. Within a run there is nothing to predict,
         and no instruction waits for another.

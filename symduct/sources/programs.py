@@ -61,22 +61,8 @@ def _regenerated(source: str, as_printed: bool, start: str | None, dimensionless
 def generated_program(model: Model) -> Program:
     """That of a sound model, generated now."""
     from symduct.codegen.driver import program
-    from symduct.codegen.parts.algebraic import with_algebraic_parts
-    from symduct.codegen.parts.boundary import with_boundary_parts
-    from symduct.codegen.parts.chain import joined_program
-    from symduct.codegen.parts.regimes import with_regime_parts
-    from symduct.codegen.parts.steady import with_steady_parts
 
-    def element(part: Model) -> Program:
-        return with_regime_parts(part, program)
-
-    def marched(rest: Model) -> Program:
-        return with_steady_parts(rest, lambda whole: joined_program(whole, element))
-
-    def collocated(rest: Model) -> Program:
-        return with_boundary_parts(rest, marched)
-
-    return with_algebraic_parts(model, lambda rest: with_regime_parts(rest, collocated))
+    return program(model)
 
 
 def _checked_in(name: str, digest: str) -> Stored | None:

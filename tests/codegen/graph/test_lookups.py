@@ -177,6 +177,36 @@ def test_a_pump_curve_meets_its_system():
     assert CubicSpline(*curve)(found) == pytest.approx(10 + 30 * found**2, rel=1e-9)
 
 
+def with_a_long_table(kind):
+    """Each reads the square from a table, and has 2 for the final value of w."""
+    model, xs = symduct.Model(kind), np.linspace(0, 3, 200)
+    if kind == "algebraic":
+        w = model.unknown("w", guess=1)
+        model.equation("root", sp.Eq(interpolate(w, xs, xs**2, "cubic"), 4))
+        return model
+    t = model.coordinate("t", end=1)
+    if kind == "constant":
+        k = model.constant("k", guess=1)
+        model.equation("root", sp.Eq(interpolate(k, xs, xs**2, "cubic"), 4))
+        model.equation("rate", sp.Eq(model.unknown("w", initial=0).diff(t), k))
+        return model
+    y = model.unknown("y")
+    model.define("w", y.diff(t))
+    model.equation("load", sp.Eq(y.diff(t, 2), 8 * interpolate(t, xs, xs**2, "cubic")))
+    model.boundary("left", sp.Eq(y, 0), at=0)
+    model.boundary("right", sp.Eq(y, 0), at=1)
+    return model
+
+
+@pytest.mark.parametrize("kind", ["algebraic", "constant", "boundary"])
+def test_every_kind_of_model_reads_a_long_table_and_carries_it_through_a_pickle(kind, backend):
+    pickled = pickle.dumps(symduct.build(with_a_long_table(kind), backend))
+    gc.collect()
+    solution = pickle.loads(pickled).solve()
+    assert solution.status == "completed"
+    assert solution.final["w"] == pytest.approx(2, rel=1e-7)
+
+
 @pytest.mark.parametrize(("method", "order"), [("linear", 2), ("pchip", 3), ("cubic", 4)])
 def test_a_derivative_that_holds_impulses_is_refused(method, order):
     model = forced(XS, YS, method)
