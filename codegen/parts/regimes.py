@@ -17,7 +17,7 @@ from symduct.codegen.lowering.explicit import ExplicitForm
 from symduct.codegen.lowering.system import System, lower
 from symduct.codegen.parts import Files, Program
 from symduct.codegen.parts.description import describe, layout
-from symduct.codegen.parts.marched import TARGETS, marched_parts, printed
+from symduct.codegen.parts.marched import TARGETS, marched_parts, printed, printed_series
 from symduct.codegen.targets.numpy.printer import NumPyPrinter
 from symduct.codegen.targets.templates import render
 from symduct.models.checks.singularities import singular_set
@@ -60,6 +60,8 @@ def with_regime_parts(model: Model, generate: Callable[[Model], Program]) -> Pro
         system = _restartable(lower(explicit))
         if name == "layout":
             return json.dumps(_marched_layout(explicit, system))
+        if name == "c+series":
+            return printed_series(system)
         return printed(system, target, "tangent" in variant, "jacobian" in variant, "precise" in variant)
 
     return part
