@@ -18,9 +18,9 @@ from symduct.runtime.marching.layout import Layout
 from symduct.runtime.problem import FAILED, MAX_STEPS, Array, Batch, Options, Problem, Program
 from symduct.runtime.tables import WithTables
 
-# With a looser rtol, the error estimate of a linearly implicit step is blind to a sharp bend in a flux. With a
-# tighter one, it is rounding.
-_FIELD_RTOLS = 1e-13, 1e-5
+# With a looser rtol, linearly implicit steps chatter across a sharp bend in a flux, and take longer. With a
+# tighter one, their error estimate is rounding.
+_FIELD_RTOLS = 1e-13, 1e-4
 # Each row of a table takes a step or more, so the default limit on steps grows with a long one.
 _MANY_KNOTS, _STEPS_PER_KNOT = 10_000, 10
 _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-11

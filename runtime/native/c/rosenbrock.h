@@ -7,6 +7,11 @@ typedef struct {
     real per_step;
     /* Whether the step is so long beside the fastest decay that rounding may exceed the tolerance. */
     mask is_rounded;
+#if ARRAYS
+    /* For chatter.h: the factor on the squared error, and the steps in a row that chatter or that it refuses. */
+    double strictness;
+    int chattering, refusals;
+#endif
 #if LANES == 1 && SWITCHES
     VECTOR(pushed[ROOM_SLIDING], STATES);
     double shares[ROOM_SLIDING], coupling[ROOM_SLIDING * ROOM_SLIDING];
@@ -23,6 +28,11 @@ typedef struct {
 #endif
 
 #include "iteration_matrix.h"
+#if ARRAYS
+#include "chatter.h"
+#else
+#define tightened(s, error) (error)
+#endif
 
 INLINE real combination(const Solver *s, const double *weights, int count, int i)
 {
@@ -119,7 +129,7 @@ static void attempt(Solver *team, int count)
 /* Squared, and in units of the tolerance. */
 static real step_error(Solver *s)
 {
-    const real error = squared_norm(s, s->stages.k[STAGES - 1], s->z1);
+    const real error = tightened(s, squared_norm(s, s->stages.k[STAGES - 1], s->z1));
     return INDICATORS ? v_max(interpolation_error(s), error) : error;
 }
 

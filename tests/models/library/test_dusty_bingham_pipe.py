@@ -116,3 +116,12 @@ def test_the_flow_is_within_a_hundredth_of_buckingham_and_reiners_or_a_warning_n
     one = solver().solve({"k": 0, "Ha": 0, "tau_D": tau_D}, rtol=1e-6, steady=True, verify=False)
     exact = math.pi / 8 * (1 - 8 * tau_D / 3 + 16 * tau_D**4 / 3)
     assert any("eps" in warning for warning in one.warnings) == (one.final["Q"] > 1.01 * exact)
+
+
+@pytest.mark.parametrize(("backend", "rtol"), [("native", 1e-5), ("native", 3e-5), ("numpy", 3e-6)])
+def test_steps_do_not_chatter_across_a_yield_point_that_is_sharper_than_the_tolerance(backend, rtol):
+    tau = 0.3 if backend == "native" else 0.05
+    case = {"tau_D": tau, "eps": 1e-6}
+    sharp = solver(backend).solve(case, rtol=rtol, max_steps=1500, verify=False)
+    assert sharp.status == "completed", sharp.message
+    assert sharp.final["Q"] == pytest.approx(final("native", False, **case | {"eps": 1e-4})["Q"], rel=2e-3)
