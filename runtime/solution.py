@@ -111,14 +111,17 @@ class Solution:
         """Every output at a value of the coordinate, or at an array of them."""
         wanted = np.asarray(points, float)
         steps, coordinate = self._trace.steps, self.description.coordinate
-        low, high = sorted(getattr(self._trace, "reach", (steps[0], steps[-1])))
-        slack = 1e-12 * max(abs(steps[0]), abs(steps[-1]))
+        first, last = float(steps[0]), float(steps[-1])
+        low, high = sorted(getattr(self._trace, "reach", (first, last)))
+        slack = 1e-12 * max(abs(first), abs(last))
         for point in wanted[~((wanted >= low - slack) & (wanted <= high + slack))][:1]:
             span = f"{low:.7g} to {high:.7g} {coordinate.unit}".rstrip()
             raise InputError(
                 f"{coordinate.name} = {point:.7g} lies outside the solution, which runs from {span}."
             )
-        sampled = briefly(self.description, self._trace.sample(np.clip(wanted.ravel(), low, high)))
+        sampled = briefly(
+            self.description, self._trace.sample(np.minimum(np.maximum(wanted.ravel(), low), high))
+        )
         shaped = {
             name: values.reshape(wanted.shape + values.shape[1:])[()] for name, values in sampled.items()
         }

@@ -88,8 +88,16 @@ class Layout:
 
     def sized(self, options: Options) -> Layout:
         """The layout on the grid that the options ask for."""
-        cells = self.description.cells
-        return self if cells is None else dataclasses.replace(self, grid_size=int(options.cells or cells) + 2)
+        if self.description.cells is None:
+            return self
+        size = int(options.cells or self.description.cells) + 2
+        if size not in self._by_size:
+            self._by_size[size] = dataclasses.replace(self, grid_size=size)
+        return self._by_size[size]
+
+    @cached_property
+    def _by_size(self) -> dict[int, Layout]:
+        return {}
 
     @cached_property
     def slices(self) -> dict[str, slice]:

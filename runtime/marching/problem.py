@@ -87,6 +87,7 @@ class MarchedProblem:
         self.layout = Layout.parse(program("layout"))
         self.description = self.layout.description
         self._modules: dict[tuple[str, int], dict[str, Any]] = {}
+        self._last_adapted: tuple[Options | None, Options] = None, Options()
 
     def results(self, cases: Cases, options: Options) -> Array:
         """The table that `runtime.marching.layout` describes."""
@@ -97,7 +98,14 @@ class MarchedProblem:
         raise NotImplementedError
 
     def adapted(self, options: Options) -> Options:
-        """The options as they apply to this model. Fields and algebraic rows make it stiff from the start."""
+        """The options as they apply to this model. The same ones again give the same object, which is set up."""
+        last = self._last_adapted
+        if last[0] is not options:
+            last = self._last_adapted = options, self._adapted(options)
+        return last[1]
+
+    def _adapted(self, options: Options) -> Options:
+        """Fields and algebraic rows make a model stiff from the start."""
         if self.layout.knots > _MANY_KNOTS and options.max_steps >= Options.max_steps:
             needed = min(Options.max_steps + _STEPS_PER_KNOT * self.layout.knots, MAX_STEPS)
             options = dataclasses.replace(options, max_steps=max(options.max_steps, needed))
@@ -107,7 +115,8 @@ class MarchedProblem:
             options = dataclasses.replace(options, rtol=min(options.rtol, tighter))
         if self.description.space is None and not self.layout.implicit:
             return options
-        rtol = options.rtol if self.description.space is None else float(np.clip(options.rtol, *_FIELD_RTOLS))
+        least, most = (0.0, np.inf) if self.description.space is None else _FIELD_RTOLS
+        rtol = min(max(options.rtol, least), most)
         return dataclasses.replace(
             options, rtol=rtol, method="stiff" if options.method == "auto" else options.method
         )
@@ -280,11 +289,9 @@ class MarchedTrace:
     def sample(self, points: Array) -> dict[str, Array]:
         points = np.asarray(points, float)
         last = self.column[rows.FIRST_OUTPUT :][: len(self.problem.description.outputs)]
-        table = np.repeat(last[:, None], points.size, axis=1)
-        layout, inside = self.problem.layout, np.flatnonzero(points != last[0])
-        profiles = (
-            np.repeat(self.last_profiles[:, None], points.size, axis=1) if layout.profiles else table[:0]
-        )
+        table = last[:, None].repeat(points.size, axis=1)
+        layout, (inside,) = self.problem.layout, (points != last[0]).ravel().nonzero()
+        profiles = self.last_profiles[:, None].repeat(points.size, axis=1) if layout.profiles else table[:0]
         if inside.size:
             table[:, inside], between = self.outputs_at(points[inside])
             if layout.profiles:
@@ -313,7 +320,6 @@ class MarchedTrace:
 
 def steps_before(steps: Array, points: ArrayLike) -> Any:
     """For each point, the last step that does not lie beyond it."""
-    sign = -1.0 if steps[-1] < steps[0] else 1.0
-    return np.maximum(
-        np.searchsorted(np.maximum.accumulate(sign * steps), np.multiply(sign, points), side="right") - 1, 0
-    )
+    if steps[-1] < steps[0]:
+        steps, points = -steps, np.negative(points)
+    return np.maximum.accumulate(steps)[1:].searchsorted(np.asarray(points), side="right")

@@ -20,14 +20,14 @@ class Records:
         self.most = (
             min(_MOST_WITH_ARRAYS, max(_FEWEST, _MOST_NUMBERS // layout.size)) if layout.arrays else np.inf
         )
-        self.spacing, self.count = 1, 0
+        self.spacing, self.count, self._keeps_events = 1, 0, bool(layout.arrays and layout.roots)
         self.events: list[tuple[int, float]] = []
         self._pieces: list[Array] = []
 
     def add(self, rows: Array) -> None:
-        if self.most < np.inf:
+        if self._keeps_events:
             self.events += events_in(rows)
-        self._pieces.append(rows.copy())
+        self._pieces.append(rows)
         self.count += len(rows)
         while self.count > self.most:
             kept = self.rows
@@ -38,6 +38,8 @@ class Records:
                 chosen[events] = chosen[events - 1] = True
             kept = kept[np.append(chosen[:-1], True)]
             self._pieces, self.count, self.spacing = [kept], len(kept), 2 * self.spacing
+        if self._pieces[-1] is rows:  # The caller fills these again.
+            self._pieces[-1] = rows.copy()
 
     @property
     def rows(self) -> Array:

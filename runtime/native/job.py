@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import os
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -101,10 +100,12 @@ class Integrator:
         atol, values = layout.atol(options), cases.row(0) if cases.count else np.empty(0)
         columns = np.array([column.ctypes.data if column.ndim else 0 for column in cases.columns], np.uintp)
         least = 1 if layout.arrays and resume is None else _CASES_PER_THREAD
-        threads = max(1, min(options.threads or _processors(), cases.count // least))
+        threads = (
+            1 if cases.count < 2 * least else min(options.threads or _processors(), cases.count // least)
+        )
         size = max(least, cases.count // (threads * _CHUNKS_PER_THREAD if threads > 1 else 1))
         starts = iter(range(0, cases.count, size))
-        cancelled = threading.Event()
+        is_cancelled = False
 
         def work() -> None:
             job, workspace = Job(), np.zeros(self.workspace_size, np.uint8)
@@ -117,7 +118,7 @@ class Integrator:
             try:
                 for start in starts:
                     job.next, job.last = start, min(start + size, cases.count)
-                    while not (cancelled.is_set() or self.advance(*arguments)):
+                    while not (is_cancelled or self.advance(*arguments)):
                         pass
             finally:
                 self.close(arguments[1])
@@ -132,7 +133,7 @@ class Integrator:
                 for other in others:
                     other.result()
             finally:
-                cancelled.set()
+                is_cancelled = True
         return table
 
 

@@ -176,7 +176,9 @@ class NativeTrace(MarchedTrace):
 
     @property
     def steps(self) -> Array:
-        return np.append(self.records[:-1, 2], self.column[rows.FIRST_OUTPUT])
+        steps = self.records[:, 2].copy()
+        steps[-1] = self.column[rows.FIRST_OUTPUT]
+        return steps
 
     def states(self) -> Array:
         return self.records[:, 2 : -1 - len(self.problem.layout.roots)]
@@ -198,4 +200,6 @@ class NativeTrace(MarchedTrace):
             tables.append(
                 self.integrator.results(cases, self.options, self.records[starts[part]], profiles[part])
             )
-        return np.hstack(tables)[rows.FIRST_OUTPUT :][: len(layout.description.outputs)], profiles
+        return np.concatenate(tables, axis=1)[rows.FIRST_OUTPUT :][
+            : len(layout.description.outputs)
+        ], profiles

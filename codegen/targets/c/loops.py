@@ -79,10 +79,14 @@ class LoopPrinter(CPrinter):
 
 @dataclass
 class _Loop:
-    """Each store is a statement with a place for the code of its nodes."""
+    """Each store is a statement with a place for the code of its nodes.
+
+    So many of them are `dependent` on other turns of the loop, and `sums` are the targets of those that only add.
+    """
 
     stores: list[tuple[str, tuple[Node, ...]]] = field(default_factory=list)
-    is_independent: bool = True
+    dependent: int = 0
+    sums: list[str] = field(default_factory=list)
 
 
 def has_arrays(routine: Routine) -> bool:
@@ -181,6 +185,7 @@ class _Schedule:
             bounds = place, f"{place} + 1"
         self.openings[stage].append(f"{target} = {first};")
         self._add(stage, bounds, update.format(target, "{0}"), node.args[0], is_independent=False)
+        self.loops[stage][bounds].sums += [target] * (node.op == "sum")
         self.reads[node], self.ready[node] = target, stage + 1
 
     def _store(self, node: Node, stage: int) -> None:
@@ -210,7 +215,7 @@ class _Schedule:
     ) -> None:
         loop = self.loops[stage][bounds]
         loop.stores.append((store, nodes))
-        loop.is_independent &= is_independent
+        loop.dependent += not is_independent
 
     def _scalars(self, stage: int) -> Iterator[str]:
         own = self.scalars[stage]
@@ -218,10 +223,12 @@ class _Schedule:
             stores = [(f"{self.reads[node]} = {{0}};", (node,)) for node in own]
             yield from ["{", *self._body(stores, stage, set(own)), "}"]
 
-    def _loop(self, bounds: tuple[str, str], loop: _Loop, stage: int) -> Iterator[str]:
-        yield from ["INDEPENDENT"] * loop.is_independent
-        yield f"for (ptrdiff_t i = {bounds[0]}; i < {bounds[1]}; i++) {{"
-        yield from [*self._body(loop.stores, stage, set()), "}"]
+    def _loop(self, bounds: tuple[str, str], loop: _Loop, stage: int) -> list[str]:
+        lines = [f"for (ptrdiff_t i = {bounds[0]}; i < {bounds[1]}; i++) {{"]
+        lines += [*self._body(loop.stores, stage, set()), "}"]
+        if loop.sums and len(loop.sums) == loop.dependent and not self.printer.readable:
+            return _summed_in_any_order(lines, loop.sums)
+        return ["INDEPENDENT"] * (not loop.dependent) + lines
 
     def _body(self, stores: Sequence[tuple[str, tuple[Node, ...]]], stage: int, own: set[Node]) -> list[str]:
         known = {
@@ -233,6 +240,15 @@ class _Schedule:
             store.format(*codes) for (store, _), codes in zip(stores, body.results.values(), strict=True)
         ]
         return [f"    {line}" for line in (*body.statements, *lines)]
+
+
+def _summed_in_any_order(loop: list[str], sums: Sequence[str]) -> list[str]:
+    """A loop of sums is vectorised only if each has a variable of its own, which is declared as a reduction."""
+    names = {target: f"sum_{k}" for k, target in enumerate(sums)}
+    for target, name in names.items():
+        loop = [line.replace(f"{target} +=", f"{name} +=") for line in loop]
+    opening = [*(f"real {name} = 0;" for name in names.values()), f"REDUCING(+, {', '.join(names.values())})"]
+    return ["{", *opening, *loop, *(f"{target} = {name};" for target, name in names.items()), "}"]
 
 
 def _size(extent: Extent | None) -> str:

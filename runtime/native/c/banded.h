@@ -121,12 +121,13 @@ INLINE void assemble_row(const Band *band, ptrdiff_t i, double shift, block_row 
         }
 }
 
-/* Leaves the inverse of each pivot on the diagonal, and the rest of its row multiplied by it. */
-HOT void banded_factor(Band *band, double shift) {
+/* Leaves the inverse of each pivot on the diagonal, and the rest of its row multiplied by it. Returns 0 if some entry
+ * is not finite, since it would reach a pivot or the joint. */
+HOT int banded_factor(Band *band, double shift) {
     const Band given = *band;
     block_row *restrict rows = given.rows;
     block upper[REACH][REACH] = {{{{{0}}}}}, product; /* of the last rows, nearest first, and each to be scaled */
-    pair scales[REACH] = {{0}};
+    pair scales[REACH] = {{0}}, total = {0};
     for (ptrdiff_t i = 0; i < given.half; i++) {
         block_row row;
         assemble_row(&given, i, shift, row);
@@ -135,6 +136,7 @@ HOT void banded_factor(Band *band, double shift) {
                 block_product(product, row[REACH - above], upper[above - 1][d - 1]);
                 EACH_ENTRY row[REACH - above + d][a][b] -= scales[above - 1] * product[a][b];
             }
+        EACH_ENTRY total += row[REACH][a][b];
         const pair scale = invert_both(row[REACH]);
         for (int k = REACH - 1; k >= 0; k--) scales[k] = k ? scales[k - 1] : scale;
         for (int d = 0; d <= 2 * REACH; d++) {
@@ -145,6 +147,7 @@ HOT void banded_factor(Band *band, double shift) {
         }
     }
     invert_joint(band);
+    return isfinite(total[0] + total[1]) && all_finite(band->joint, JOINT * JOINT);
 }
 
 /* One step of a substitution. `recent` holds the last results, nearest first, and so stays in registers. */
@@ -205,8 +208,8 @@ typedef struct {
 static void open_factors(Factors *f, const real *row, const real *column, const real *place)
 {
     const ptrdiff_t n = f->count = (UNKNOWNS - BORDER) / BLOCK, half = band_half(n), side = BORDER * BLOCK * n;
-    ALLOT(f->store, f->size = 2 * side + BORDER * BORDER), ALLOT(f->zeros, n), ALLOT(f->in_border, ENTRIES);
-    ALLOT(f->band.rows, half), ALLOT(f->band.forward, half);
+    ALLOT(f->store, f->size = 2 * side + BORDER * BORDER), ALLOT(f->zeros, n), ALLOT_UNSET(f->in_border, ENTRIES);
+    ALLOT_UNSET(f->band.rows, half), ALLOT_UNSET(f->band.forward, half);
     f->band.count = n, f->band.half = half;
     f->columns = f->store, f->rows = f->columns + side, f->corner = f->rows + side;
     int *member, arrays = 0, scalars = 0;  /* An array's number, or the complement of a scalar's. */
@@ -257,11 +260,11 @@ APART real along_row(const Factors *f, int k, real *const *x)
     return sum;
 }
 
-/* Leaves the corner holding the inverse of the Schur complement. */
-APART void factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
+/* Leaves the corner holding the inverse of the Schur complement. Returns 0 if some entry is not finite. */
+APART int factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
 {
     assemble(f, mass, entry, shift);
-    banded_factor(&f->band, shift);
+    const int is_finite = banded_factor(&f->band, shift) && (!f->bordering || all_finite(f->store, f->size));
     EACH(k, BORDER) if (f->has_column[k]) {
         real *column[BLOCK];
         EACH(a, BLOCK) column[a] = f->columns + (k * BLOCK + a) * f->count;
@@ -269,6 +272,7 @@ APART void factor_shifted(Factors *f, const real *mass, const real *entry, real 
         EACH(j, BORDER) if (f->has_row[j]) f->corner[j * BORDER + k] -= along_row(f, j, column);
     }
     invert(f->corner, BORDER);
+    return is_finite;
 }
 
 /* In place. The cuts' rows have nothing on their right. */

@@ -67,7 +67,27 @@ static void resume(Solver *s)
 }
 #endif
 
-APART void begin(Solver *s, mask fresh)
+static void open_case(Solver *s, mask fresh)
+{
+    const real stop = s->p[PARAMETERS];
+    s->stop = v_select(v_gt((s->end - stop) * s->direction, ZERO), stop, s->end);
+    s->busy |= fresh;
+    s->running |= fresh;
+    s->rejected &= ~fresh;
+    s->outside &= ~fresh;
+    s->sliding = 0;
+#if RESETS
+    s->last_reset = v_select(fresh, s->origin[0], s->last_reset);
+    s->crowded = v_select(fresh, ZERO, s->crowded);
+#endif
+    real *counters[] = {&s->steps, &s->halvings, &s->creeping, &s->stiffness, &s->chatter, &s->ideal};
+    EACH(j, 6) *counters[j] = v_select(fresh, ZERO, *counters[j]);
+    EACH(k, ROOTS) s->side[k] = v_select(fresh, KIND[k] == END ? s->direction : splat(KIND[k] > TERMINAL), s->side[k]);
+    EACH(k, SWITCHES) s->threshold[k] = v_select(fresh, ZERO, s->threshold[k]);
+}
+
+/* The constants, the first states, their tolerances and the first step. */
+static void prepare_case(Solver *s, mask fresh)
 {
     SCRATCH(z, STATES);
     SCRATCH(scale, STATES);
@@ -76,17 +96,7 @@ APART void begin(Solver *s, mask fresh)
     blend(fresh, s->z, z, STATES);
     blend(fresh, s->origin, z, STATES);
     s->direction = v_select(v_gt(z[0], s->end), -ONE, ONE);
-    const real stop = s->p[PARAMETERS];
-    s->stop = v_select(v_gt((s->end - stop) * s->direction, ZERO), stop, s->end);
-    s->busy |= fresh;
-    s->running |= fresh;
-    s->rejected &= ~fresh;
-    s->outside &= ~fresh;
-    s->sliding = 0;
-    real *counters[] = {&s->steps, &s->halvings, &s->creeping, &s->stiffness, &s->chatter, &s->ideal};
-    EACH(j, 6) *counters[j] = v_select(fresh, ZERO, *counters[j]);
-    EACH(k, ROOTS) s->side[k] = v_select(fresh, KIND[k] == END ? s->direction : splat(KIND[k] > TERMINAL), s->side[k]);
-    EACH(k, SWITCHES) s->threshold[k] = v_select(fresh, ZERO, s->threshold[k]);
+    open_case(s, fresh);
 
     const mask is_defined = all_finite(z, BASE) & v_eq(s->end, s->end);
     scale_by_start(s, fresh, scale);
@@ -111,6 +121,23 @@ APART void begin(Solver *s, mask fresh)
 #if RESETS
     start_events(s, fresh);
 #endif
+}
+
+/* The points of one solution differ only in where they resume and stop, so the first prepares for them all. */
+static int is_prepared(Solver *s)
+{
+    if (LANES > 1 || !s->job->resume || !s->job->columns)
+        return 0;
+    EACH(j, PARAMETERS) if (s->job->columns[j]) return 0;
+    return s->resumptions++ > 0;
+}
+
+APART void begin(Solver *s, mask fresh)
+{
+    if (is_prepared(s))
+        open_case(s, fresh);
+    else
+        prepare_case(s, fresh);
 #if LANES == 1
     if (s->job->resume)
         resume(s);

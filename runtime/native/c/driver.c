@@ -87,7 +87,7 @@ static void enter(Solver *s)
         EACH(j, MOST_SLIDING) ALLOT(s->stages.pushed[j], STATES);
 #endif
 #endif
-        ALLOT(s->c, CONSTANTS), ALLOT(s->work, WORK), ALLOT(s->stack, deepest);
+        ALLOT(s->c, CONSTANTS), ALLOT(s->work, WORK), ALLOT_UNSET(s->stack, deepest);
         real first[SEGMENTS + 1];
         work = s->work;
         model_shapes(first, s->mass);

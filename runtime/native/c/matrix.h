@@ -19,7 +19,7 @@ APART void open_matrix(Matrix *m)
 {
     SCRATCH(column, ENTRIES);
     SCRATCH(place, UNKNOWNS);
-    ALLOT(m->row, ENTRIES);
+    ALLOT_UNSET(m->row, ENTRIES);
     model_pattern(m->row, column, place);
     open_factors(&m->factors, m->row, column, place);
 }
@@ -33,7 +33,8 @@ APART void factor_matrix(Matrix *m, const real *mass, real *entry, real shift)
     const int is_held = isinf(shift), entries = ENTRIES, states = STATES;
     if (is_held)
         EACH(k, entries) entry[k] = m->row[k] < states && mass[(int)m->row[k]] ? 0 : entry[k];
-    if (!all_finite(entry, entries))
-        EACH(k, entries) entry[k] = fabs(entry[k]) < INFINITY ? entry[k] : 0;
+    if (factor_shifted(&m->factors, mass, entry, is_held ? 1 : shift))
+        return;
+    EACH(k, entries) entry[k] = fabs(entry[k]) < 1e290 ? entry[k] : 0;
     factor_shifted(&m->factors, mass, entry, is_held ? 1 : shift);
 }

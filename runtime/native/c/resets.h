@@ -178,8 +178,6 @@ APART mask act_on_events(Solver *s, mask chosen, const mask *met)
 APART void start_events(Solver *s, mask fresh)
 {
     const mask met[ROOTS] = {0};
-    s->last_reset = v_select(fresh, s->z[0], s->last_reset);
-    s->crowded = v_select(fresh, ZERO, s->crowded);
     if (s->job->resume)
         return;
     real g[ROOTS], slope[ROOTS];

@@ -82,7 +82,7 @@ typedef struct {
     real steps, halvings, creeping, stiffness, chatter, reason;
     /* A waiting lane has a root in its step, and repeats that step until the root is looked for. */
     mask busy, running, waiting, rejected;
-    int64_t index[LANES], idle, passed;
+    int64_t index[LANES], idle, passed, resumptions;
 
 #if RESETS
     /* The coordinate at the last reset, and how many in a row have come with next to nothing between them. */

@@ -139,9 +139,12 @@ INLINE int eliminate(Factors *f, int k)
     return !(fabs(pivot) * f->scale[f->pivot[k]] < PIVOT_THRESHOLD * largest);
 }
 
-APART void factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
+/* Returns 0 if some entry is not finite. */
+APART int factor_shifted(Factors *f, const real *mass, const real *entry, real shift)
 {
     const int n = UNKNOWNS, entries = ENTRIES;
+    if (!all_finite(entry, entries))
+        return 0;
     memset(f->store, 0, f->size * sizeof *f->store);
     EACH(k, entries) f->store[f->slot[k]] -= entry[k];
     EACH_STATE(i) f->store[f->slot[entries + i]] += shift * mass[i];
@@ -155,6 +158,7 @@ APART void factor_shifted(Factors *f, const real *mass, const real *entry, real 
         lay_out_column(f, k);
         eliminate(f, k);
     }
+    return 1;
 }
 
 /* In place. The cuts' rows have nothing on their right. */

@@ -95,8 +95,8 @@ static void indicators_at_ends(Solver *s)
 
 static void accept(Solver *s, mask accepted)
 {
-    blend(accepted, s->z, s->z1, STATES);
-    blend(accepted, s->f, s->f1, STATES);
+    TAKE_OVER(accepted, s->z, s->z1);
+    TAKE_OVER(accepted, s->f, s->f1);
     blend(accepted, s->g, s->g1, ROOTS);
     blend(accepted, s->slope, s->slope1, ROOTS);
     note_ranges(s, accepted);
@@ -108,7 +108,7 @@ static void accept(Solver *s, mask accepted)
         unsided |= v_eq(s->side[k], ZERO);
     }
 #if IMPLICIT
-    blend(accepted, s->residual, s->residual1, STATES);
+    TAKE_OVER(accepted, s->residual, s->residual1);
 #endif
     if (DRIFTS)
         finish(s, correct(s, accepted), INCONSISTENT);
@@ -153,6 +153,9 @@ static void judge_step(Solver *s)
 
     const real growth = v_min(proposed_growth(s, error, accepted), v_select(s->rejected, ONE, indicators.most_growth));
     real next = s->taken * v_select(undefined, splat(0.2), v_select(halved, splat(0.5), growth));
+    /* From rest, an error may be a fixed share of the states however short the step, so the first is cut more boldly. */
+    if (ARRAYS)
+        next *= v_select(s->rejected & v_eq(s->ideal, ZERO) & v_gt(error, splat(1e4)), splat(0.1), ONE);
     if (any(overshot))
         next = v_select(overshot & v_ge(ONE, error), s->taken * (0.99 * room / advance), next);
     /* A step that was cut short says nothing against the longer one. */

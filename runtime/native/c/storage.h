@@ -30,9 +30,10 @@ static __thread real *work, *stack;
 static __thread Allotment **allotments;
 static __thread jmp_buf out_of_memory;
 
-APART void *allot(size_t count, size_t size)
+APART void *allot(size_t count, size_t size, int is_cleared)
 {
-    Allotment *block = calloc(sizeof *block + CACHE_LINE + count * size, 1);
+    const size_t bytes = sizeof(Allotment) + CACHE_LINE + count * size;
+    Allotment *block = is_cleared ? calloc(bytes, 1) : malloc(bytes);
     if (!block)
         longjmp(out_of_memory, 1);
     block->next = *allotments;
@@ -45,7 +46,8 @@ INLINE ptrdiff_t clamped(double index, ptrdiff_t size) { return index > 0 ? (ptr
 
 #define VECTOR(name, count) real *name
 #define SCRATCH(name, count) real *const name __attribute__((cleanup(pop))) = (stack += (count)) - (count)
-#define ALLOT(vector, count) vector = allot((count) + 1, sizeof *vector)
+#define ALLOT(vector, count) vector = allot((count) + 1, sizeof *vector, 1)
+#define ALLOT_UNSET(vector, count) vector = allot((count) + 1, sizeof *vector, 0)
 #define MOST_SLIDING LESSER(SWITCHES, 8)
 
 #ifdef __clang__
@@ -95,3 +97,10 @@ INLINE void blend(mask m, real *restrict into, const real *restrict from, int co
     else if (any(m))
         copy(into, from, count);
 }
+
+/* As `blend` for one of the solver's vectors of states, where `from` is not read again. */
+#if ARRAYS
+#define TAKE_OVER(m, into, from) do { real *const old = into; if (any(m)) into = from, from = old; } while (0)
+#else
+#define TAKE_OVER(m, into, from) blend(m, into, from, STATES)
+#endif
