@@ -33,8 +33,13 @@ class Expansion:
 
 
 def is_expandable(system: System) -> bool:
-    """Whether the system is a small one of differential equations, which are smooth between their switches."""
-    is_plain = not (system.has_arrays or system.is_implicit or system.correction or system.holds)
+    """Whether the system is a small one of differential equations, which are smooth between their switches.
+
+    A run towards a singular point is short, and a Runge-Kutta method ends it sooner.
+    """
+    is_plain = not (
+        system.has_arrays or system.is_implicit or system.correction or system.holds or system.clocked
+    )
     if not is_plain or len(system.states) > _MOST_STATES:
         return False
     is_small = sum(map(is_nonlinear, ancestors(system.rates))) <= _MOST_NONLINEAR

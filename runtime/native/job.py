@@ -41,7 +41,7 @@ class Job(ctypes.Structure):
         *((name, ctypes.c_void_p) for name in ("atol", "values", "columns", "resume")),
         *((name, ctypes.c_int64) for name in ("next", "last", "count")),
         *((name, ctypes.c_void_p) for name in ("results", "profiles", "records")),
-        *((name, ctypes.c_int64) for name in ("recorded", "capacity", "started", "spacing")),
+        *((name, ctypes.c_int64) for name in ("recorded", "capacity", "started", "spacing", "other_pace")),
     ]
 
     def configure(self, options: Options, atol: Array, grid_size: int) -> None:
@@ -90,9 +90,14 @@ class Integrator:
             self._close(ctypes.c_void_p(workspace))
 
     def results(
-        self, cases: Cases, options: Options, resume: Array | None = None, profiles: Array | None = None
+        self,
+        cases: Cases,
+        options: Options,
+        resume: Array | None = None,
+        profiles: Array | None = None,
+        other_pace: bool = False,
     ) -> Array:
-        """`resume` has a record for each case to start from, and `profiles` a row for each to fill."""
+        """`resume` has a record for each case to start from, and `profiles` a row for each to fill. See solver.h."""
         if self._tiers and resume is None and cases.count >= _CASES_PER_THREAD:
             self._tiers.tune(wait=True)
         layout = self.layout.sized(options)
@@ -112,6 +117,7 @@ class Integrator:
             job.configure(options, atol, layout.grid_size)
             job.values, job.columns, job.results = values.ctypes.data, columns.ctypes.data, table.ctypes.data
             job.count, job.profiles = cases.count, None if profiles is None else profiles.ctypes.data
+            job.other_pace = other_pace
             if resume is not None:
                 job.resume, job.may_hand_over = resume.ctypes.data, 0
             arguments = ctypes.addressof(job), workspace.ctypes.data

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from symduct.runtime.problem import Array, Options, Program, Trace
 
 # At tolerances tighter than this, the method of order 8 takes less work than that of order 5.
 _HIGH_ORDER_BELOW = 1e-5
+# Steadying the pace makes a step dearer by a factor between these. A pilot run is given up after so many steps.
+_PACED_COSTS, _PILOT_STEPS = (1.1, 1.5), 1000
 _FIRST_RECORDS = 256
 _PRECISE = "rodas+precise"
 
@@ -36,6 +39,7 @@ class NativeProblem(MarchedProblem):
     def __init__(self, program: Program) -> None:
         super().__init__(program)
         self._integrators: dict[tuple[str, int, bool], Integrator] = {}
+        self._other_paces: dict[tuple[str, float], bool] = {}
         self._places = {name: j for j, name in enumerate(self.description.defaults)}
         self._defaults = np.array([*self.description.defaults.values(), np.nan, 1.0])
         self._local = threading.local()
@@ -50,8 +54,14 @@ class NativeProblem(MarchedProblem):
 
     def results(self, cases: Cases, options: Options) -> Array:
         lanes = 1 if self.layout.arrays else vector_width()
-        is_taylor = self.layout.expandable and options.method == "auto" and not cases.tangent
-        return self._results(cases, options, "taylor" if is_taylor else first_method(options), lanes)
+        method = first_method(options)
+        if cases.tangent or lanes == 1 or method == "rodas":
+            return self._results(cases, options, method, lanes)
+        if self.layout.expandable and options.method == "auto":
+            return self._results(cases, options, "taylor", lanes)
+        return self._results(
+            cases, options, method, lanes, self._other_pace_pays(method, options.rtol, lanes)
+        )
 
     def trace(self, values: Mapping[str, float], options: Options) -> Trace:
         try:
@@ -83,15 +93,29 @@ class NativeProblem(MarchedProblem):
             trace = tracer.run(self.integrator(_PRECISE, 1), parameters, options)
         return trace
 
-    def _results(self, cases: Cases, options: Options, method: str, lanes: int) -> Array:
-        table = self.integrator(method, lanes, cases.tangent).results(cases, options)
+    def _other_pace_pays(self, method: str, rtol: float, lanes: int) -> bool:
+        """Counts the steps at both paces. It does so for the default case, so that no result depends on its sweep."""
+        if (method, rtol) not in self._other_paces:
+            case, options = Cases(list(self._defaults), 1), Options(rtol, max_steps=_PILOT_STEPS)
+            run = partial(self.integrator(method, lanes).results, case, options)
+            usual, other = run()[:, 0], run(other_pace=True)[:, 0]
+            cost = other[rows.STEPS] * (1 / min(_PACED_COSTS) if self.layout.clocked else max(_PACED_COSTS))
+            self._other_paces[method, rtol] = bool(
+                usual[rows.REASON] == other[rows.REASON] >= 0 and cost < usual[rows.STEPS]
+            )
+        return self._other_paces[method, rtol]
+
+    def _results(
+        self, cases: Cases, options: Options, method: str, lanes: int, other_pace: bool = False
+    ) -> Array:
+        table = self.integrator(method, lanes, cases.tangent).results(cases, options, other_pace=other_pace)
         reasons = table[rows.REASON]
         if not reasons.min(initial=0) < 0:
             return table
         stiff = _turned_stiff(reasons, options) & (method not in ("rodas", _PRECISE))
         # Which cases go on to which method, and in how many lanes.
         handed = [(stiff, "rodas", lanes), (reasons == rows.ROUNDED, _PRECISE, lanes)]
-        if method == "taylor":
+        if method == "taylor" or other_pace:
             handed.append(((reasons < 0) & ~stiff, first_method(options), lanes))
         elif not cases.tangent:
             handed.append((reasons == rows.SLIDES, method, 1))

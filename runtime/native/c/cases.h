@@ -47,7 +47,7 @@ static void choose_first_step(Solver *s, mask fresh, const real *scale)
         s->slope[k] = v_select(fresh, s->slope[k] * s->side[k], s->slope[k]);
         sign *= SENSE[k] ? s->side[k] : ONE;
     }
-    const double share = (PACED ? 2 : 1) * pow(s->job->rtol, 1.0 / ORDER);
+    const double share = (IS_PACED(s) ? 2 : 1) * pow(s->job->rtol, 1.0 / ORDER);
     s->h = v_select(fresh, sign * v_select(v_gt(pace, ZERO), share / pace, ONE), s->h);
 }
 
@@ -100,7 +100,7 @@ static void prepare_case(Solver *s, mask fresh)
 
     const mask is_defined = all_finite(z, BASE) & v_eq(s->end, s->end);
     scale_by_start(s, fresh, scale);
-    if (PACED)
+    if (IS_PACED(s))
         forget_pace(s, fresh);
     if (ALGEBRAIC)
         make_consistent(s, fresh & is_defined);
@@ -114,9 +114,9 @@ static void prepare_case(Solver *s, mask fresh)
     note_ranges(s, fresh);
     scale_by_rates(s, fresh, scale);
     choose_first_step(s, fresh, scale);
-    if (PACED)
+    if (IS_PACED(s))
         set_pace(s, fresh, scale);
-    if (adopt_sides(s, fresh) || PACED)
+    if (adopt_sides(s, fresh) || IS_PACED(s))
         refresh(s);
 #if RESETS
     start_events(s, fresh);

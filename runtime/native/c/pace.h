@@ -1,15 +1,7 @@
-/* The determinant's clock can race and crawl. An explicit method takes far fewer steps along the same path at a
- * steady pace: that of the states' relative change, and of the logarithm of the distance from the start. The
- * logarithm spreads out the first relaxation. Rates are only multiplied by a positive number, so roots and
- * tangents are as they were. A Rosenbrock method would need the pace's Jacobian, and goes without. */
-
-#ifndef PACED
-#if CLOCKED && !ARRAYS && defined STABILITY_LIMIT
-#define PACED 1
-#else
-#define PACED 0
-#endif
-#endif
+/* The determinant's clock can race and crawl, and so can the coordinate. An explicit method may take far fewer steps
+ * along the same path at a steady pace: that of the states' relative change, and of the logarithm of the distance from
+ * the start. The logarithm spreads out the first relaxation. Rates are only multiplied by a positive number, so roots
+ * and tangents are as they were. A Rosenbrock method would need the pace's Jacobian, and goes without. */
 
 /* Of the distance against a state. Between 0.4 and 1.2 it matters little. */
 static const double DISTANCE_WEIGHT = 0.7;
@@ -27,7 +19,7 @@ INLINE real squared_pace(const Solver *s, const real *z, const real *f, real uni
 
 INLINE void keep_pace(const Solver *s, const real *z, real *f)
 {
-    if (!PACED)
+    if (!IS_PACED(s))
         return;
     const real slowing = 1.0 / v_sqrt(squared_pace(s, z, f, s->per_first_pace) + s->unpaced);
     UNROLLED EACH(i, STATES) f[i] *= slowing;

@@ -10,7 +10,7 @@ typedef struct {
 INLINE Resolution resolution_above(const Solver *s, const real *noise)
 {
     Resolution found = {NONE, splat(8.0)};
-    UNROLLED EACH(k, INDICATORS + CLOCKED) {
+    UNROLLED EACH(k, ROOTS) if (k < INDICATORS || IN_CLOCK(s)) {
         const real g0 = s->g[k], g1 = s->g1[k], d0 = s->taken * s->slope[k], d1 = s->taken * s->slope1[k];
         const real cubic = v_abs(g1 - g0 - 0.5 * (d0 + d1)), size = v_abs(g0) + v_abs(g1);
         const mask counts = v_finite(cubic) & v_gt(size, noise ? v_abs(noise[k]) : ZERO);

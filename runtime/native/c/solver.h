@@ -29,6 +29,18 @@ enum { TO_STIFF = 1, TO_PRECISE = 2 };
 #define DRIFTS CONSTRAINED
 #endif
 
+/* Whether the build can steady its pace, as in pace.h. A clock's is steadied and the coordinate's is not, unless the
+ * job of a sweep asks for the `other_pace`. */
+#ifndef PACED
+#if defined STABILITY_LIMIT && !ARRAYS
+#define PACED (CLOCKED || (LANES > 1 && GROUPS > 1 && !(TANGENT || RESETS || ALGEBRAIC || HOLDS_ROWS)))
+#else
+#define PACED 0
+#endif
+#endif
+#define IS_PACED(s) (PACED && (LANES == 1 || CLOCKED != (s)->job->other_pace))
+#define IN_CLOCK(s) (CLOCKED || IS_PACED(s))
+
 /* The states come in segments: runs of scalars, and arrays. */
 #define FIRST(m) (ARRAYS ? s->first[m] : (m) * STATES)
 #define BASE_SEGMENTS (ARRAYS ? SEGMENTS / (1 + TANGENT) : 1)
@@ -51,7 +63,7 @@ typedef struct {
     double *results;
     /* If there are `profiles`, they get a row for each case. Every `spacing`-th step goes into the `records`. */
     double *profiles, *records;
-    int64_t recorded, capacity, started, spacing;
+    int64_t recorded, capacity, started, spacing, other_pace;
 } Job;
 
 typedef struct {
@@ -153,7 +165,7 @@ INLINE real squared_norm(const Solver *s, const real *change, const real *near)
 /* Rounding must not carry a stage past the end, where the model may have no value. */
 INLINE void keep_within_step(const Solver *s, real *point, int is_last)
 {
-    if (!CLOCKED)
+    if (!IN_CLOCK(s))
         point[0] = is_last ? s->x1 : v_select(v_gt((point[0] - s->x1) * s->direction, ZERO), s->x1, point[0]);
 }
 

@@ -6,14 +6,14 @@ enum { MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12, ROUNDE
 INLINE void limit_step(Solver *s, real wanted)
 {
     const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(wanted * s->f[0]);
-    real room = v_min(CLOCKED ? 1.5 * left : left, splat((CLOCKED ? 0.9 : 1) * s->job->max_step));
+    real room = v_min(IN_CLOCK(s) ? 1.5 * left : left, splat((IN_CLOCK(s) ? 0.9 : 1) * s->job->max_step));
     if (FORCED)
-        room = v_min(room, (CLOCKED ? 0.9 : 1) * resolved_room(s, v_min(advance, room)));
+        room = v_min(room, (IN_CLOCK(s) ? 0.9 : 1) * resolved_room(s, v_min(advance, room)));
     const mask cut = v_gt(advance, room);
-    s->taken = v_select(cut, CLOCKED ? wanted * (room / advance) : room * s->direction, wanted);
+    s->taken = v_select(cut, IN_CLOCK(s) ? wanted * (room / advance) : room * s->direction, wanted);
     s->x1 = v_select(v_ge(v_abs(s->taken), left), s->stop, s->z[0] + s->taken);
     /* A series is summed just as far as the coordinate goes after rounding, unless that is nowhere. */
-    if (TAYLOR && !CLOCKED)
+    if (TAYLOR)
         s->taken = v_select(v_gt(v_abs(s->taken), 1e-9 * v_abs(s->x1)), s->x1 - s->z[0], s->taken);
 }
 
@@ -140,9 +140,9 @@ static void judge_step(Solver *s)
     /* In a clock, how far a step goes is known only afterwards. */
     const real advance = v_abs(s->z1[0] - s->z[0]);
     real room = splat(s->job->max_step);
-    if (CLOCKED && FORCED)
+    if (IN_CLOCK(s) && FORCED)
         room = v_min(room, resolved_room(s, advance));
-    const mask overshot = CLOCKED ? v_gt(advance, room + 1e-6 * room + 1e-12 * v_abs(s->z[0])) : NONE;
+    const mask overshot = IN_CLOCK(s) ? v_gt(advance, room + 1e-6 * room + 1e-12 * v_abs(s->z[0])) : NONE;
     const mask accurate = tried & ~undefined & ~overshot & v_ge(ONE, error);
     mask crossed = NONE;
     UNROLLED EACH(k, ROOTS) crossed |= has_crossed(k, s->g1[k]);

@@ -86,7 +86,7 @@ INLINE void choose_step(Solver *s)
 {
     const Stages *own = &s->stages;
     real last = ZERO, before = ZERO, speed[HAZARDS + 1], fastest = ONE;
-    UNROLLED for (int i = !CLOCKED; i < STATES; i++) {
+    UNROLLED for (int i = 1; i < STATES; i++) {
         const real size = v_max(v_abs(s->z[i]), v_abs(s->z[i] + 0.5 * own->terms[1][i]));
         const real per_weight = MARGIN / (s->atol[i] + s->job->rtol * size + DBL_MIN);
         last = v_max(v_abs(own->terms[ORDER][i]) * per_weight, last);
@@ -114,7 +114,7 @@ INLINE void sum_series(Solver *s)
     const real share = s->taken / own->unit;
     real sum[STATES], slope[STATES];
     UNROLLED EACH(i, STATES) sum[i] = own->terms[ORDER][i], slope[i] = ZERO;
-    for (int k = ORDER - 1; k; k--) UNROLLED for (int i = !CLOCKED; i < STATES; i++) {
+    for (int k = ORDER - 1; k; k--) UNROLLED for (int i = 1; i < STATES; i++) {
         slope[i] = slope[i] * share + sum[i];
         sum[i] = sum[i] * share + own->terms[k][i];
     }
@@ -140,7 +140,7 @@ static void attempt(Solver *team, int count)
 INLINE real step_error(Solver *s)
 {
     real total = ZERO;
-    UNROLLED for (int i = !CLOCKED; i < STATES; i++) {
+    UNROLLED for (int i = 1; i < STATES; i++) {
         const real error = (s->stages.defect[i] - s->taken * s->f1[i]) / weight(s, s->z, s->z1, i);
         total += error * error;
     }
