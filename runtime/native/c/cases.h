@@ -5,7 +5,7 @@ static mask load(Solver *s, mask vacant)
     Job *job = s->job;
     mask loaded = NONE;
     EACH_LANE(lane, vacant) if (job->next < job->last) {
-        const int64_t index = s->index[lane] = job->next++;
+        const int64_t index = s->index[lane] = next_case(s);
         AT(loaded, lane) = -1;
         if (job->columns)
             EACH(j, PARAMETERS + 2) if (job->columns[j]) AT(s->p[j], lane) = job->columns[j][index];

@@ -10,6 +10,7 @@
 #include "resolution.h"
 #include "forcing.h"
 #include "stepping.h"
+#include "queue.h"
 #include "cases.h"
 
 #define EXPORTED __attribute__((visibility("default")))
@@ -62,7 +63,7 @@ static void attend(Solver *s)
         exchange_cases(s);
 }
 
-EXPORTED int64_t workspace_size(void) { return (int64_t)(GROUPS * sizeof(Solver) + sizeof(real)); }
+EXPORTED int64_t workspace_size(void) { return (int64_t)(GROUPS * sizeof(Solver) + sizeof(struct Queue) + sizeof(real)); }
 
 static Solver *aligned(char *workspace) { return (Solver *)(workspace + (-(uintptr_t)workspace & (sizeof(real) - 1))); }
 
@@ -113,10 +114,10 @@ EXPORTED int advance(Job *job, char *workspace)
 {
     Solver *team = aligned(workspace);
     if (!job->started++) {
-        memset(team, 0, GROUPS * sizeof *team);
+        memset(team, 0, GROUPS * sizeof *team + sizeof(struct Queue));
         EACH(g, GROUPS) EACH(j, PARAMETERS + 2) team[g].p[j] = splat(job->values[j]);
     }
-    EACH(g, GROUPS) team[g].job = job;
+    EACH(g, GROUPS) team[g].job = job, team[g].queue = (struct Queue *)(team + GROUPS);
 #if TAYLOR
     EACH(g, GROUPS) prepare_method(team + g);
 #endif

@@ -118,6 +118,7 @@ typedef struct {
 #endif
 #endif
     Job *job;
+    struct Queue *queue;
 } Solver;
 
 #if IMPLICIT
