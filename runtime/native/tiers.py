@@ -24,7 +24,9 @@ from symduct.runtime.native.interpreter import Interpreter, rooms
 # longer source, so the patience grows by as much again with each `_LENGTH` characters.
 PATIENCE, MOST_CALLS = 0.25, 400
 _LENGTH = 40_000
-_UNFUSED = "-ffp-contract=off"
+# An optimiser would fuse operations, and Clang's turn pow(2, x) into exp2(x). Without one, Zig would add its checks of
+# undefined behaviour, and with those its own exp and log.
+_SAME_BITS = ("-ffp-contract=off", "-fno-builtin-pow", "-fno-sanitize=undefined")
 
 
 def advance_of(compiled: ctypes.CDLL) -> Callable[[int, int], int]:
@@ -35,9 +37,9 @@ def advance_of(compiled: ctypes.CDLL) -> Callable[[int, int], int]:
 
 def _quick_tier(source: str, defines: Mapping[str, object]) -> tuple[ctypes.CDLL, Callable[[int, int], int]]:
     try:
-        interpreter = Interpreter(source, defines, [_UNFUSED, "-Og"])
+        interpreter = Interpreter(source, defines, [*_SAME_BITS, "-Og"])
     except Unreadable:
-        compiled = library(source, defines, flags=[_UNFUSED, "-O0"])
+        compiled = library(source, defines, flags=[*_SAME_BITS, "-O0"])
         return compiled, advance_of(compiled)
     return interpreter.library, interpreter.advance
 
@@ -53,7 +55,7 @@ class Tiers:
         self._lock = threading.Lock()
         is_chosen = any(flag.startswith("-O") for flag in extra_flags())
         try:
-            self.compiled = library(source, defines, flags=[_UNFUSED], cached_only=not is_chosen)
+            self.compiled = library(source, defines, flags=_SAME_BITS, cached_only=not is_chosen)
             self.advance = advance_of(self.compiled)
         except NotCached:
             self.compiled, self._quick = _quick_tier(source, defines)
@@ -72,7 +74,7 @@ class Tiers:
 
     def _build(self) -> None:
         with contextlib.suppress(CompileError):  # The quick tier gives the same results.
-            self.advance = advance_of(library(self._source, self._defines, flags=[_UNFUSED]))
+            self.advance = advance_of(library(self._source, self._defines, flags=_SAME_BITS))
 
     def _counted(self, job: int, workspace: int) -> int:
         began = time.thread_time()
