@@ -98,7 +98,10 @@ class Solution:
     @property
     def warnings(self) -> list[str]:
         """Every reason to doubt the result: ranges that the run left, the solver's notes, and what verifying found."""
-        ranges = [_left(limit) for limit, left in _ranges(self.description, self._trace.outside) if left]
+        outside = self._trace.outside
+        ranges = (
+            [_left(limit) for limit, left in _ranges(self.description, outside) if left] if outside else []
+        )
         doubts = [] if self._verdict is None else self._verdict.warnings
         return [*ranges, *getattr(self._trace, "notes", ()), *doubts]
 

@@ -88,6 +88,9 @@ class MarchedProblem:
         self.description = self.layout.description
         self._modules: dict[tuple[str, int], dict[str, Any]] = {}
         self._last_adapted: tuple[Options | None, Options] = None, Options()
+        layout = self.layout
+        is_stiff = layout.description.space is not None or layout.implicit
+        self._is_plain = not (is_stiff or layout.unlocated_jumps or layout.knots > _MANY_KNOTS)
 
     def results(self, cases: Cases, options: Options) -> Array:
         """The table that `runtime.marching.layout` describes."""
@@ -99,6 +102,8 @@ class MarchedProblem:
 
     def adapted(self, options: Options) -> Options:
         """The options as they apply to this model. The same ones again give the same object, which is set up."""
+        if self._is_plain:
+            return options
         last = self._last_adapted
         if last[0] is not options:
             last = self._last_adapted = options, self._adapted(options)

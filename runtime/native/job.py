@@ -42,13 +42,17 @@ class Job(ctypes.Structure):
         *((name, ctypes.c_int64) for name in ("next", "last", "count")),
         *((name, ctypes.c_void_p) for name in ("results", "profiles", "records")),
         *((name, ctypes.c_int64) for name in ("recorded", "capacity", "started", "spacing", "other_pace")),
+        ("samples", ctypes.c_void_p),
     ]
 
     def configure(self, options: Options, atol: Array, grid_size: int) -> None:
+        self.atol, self.grid_size = atol.ctypes.data, grid_size
+        self.set_limits(options)
+
+    def set_limits(self, options: Options) -> None:
         self.rtol, self.max_step, self.time_slice = options.rtol, options.max_step or np.inf, TIME_SLICE
-        self.max_steps, self.grid_size = options.max_steps, grid_size
+        self.max_steps = options.max_steps
         self.may_hand_over = TO_PRECISE | TO_STIFF * (options.method == "auto")
-        self.atol = atol.ctypes.data
 
 
 def source(kernel: str, method: str) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -55,12 +54,16 @@ def difference(value: Any, other: Any) -> Any:
 def estimates(run: Run, checks: Sequence[Run]) -> dict[str, Any]:
     """The absolute error of each of the run's final values. None is below what the tolerances allow a step."""
     rtol, errors = max(run.options.rtol, TIGHTEST / 10), {}
-    others = [check.final for check in checks]
+    other, more, atols = checks[0].final, checks[1:], troughs.atols_of(checks[0])
     for name, value in run.final.items():
-        spread = reduce(np.maximum, (difference(value, other[name]) for other in others))
-        atol = troughs.atol_of(checks[0], name) if name in checks[0].unknowns else 0.0
-        error = SAFETY * spread + rtol * abs(value) + atol
-        errors[name] = error if np.ndim(error) else float(error)
+        if type(value) is float and not more and (gap := abs(value - other[name])) < math.inf:
+            errors[name] = SAFETY * gap + rtol * abs(value) + atols.get(name, 0.0)
+            continue
+        spread = difference(value, other[name])
+        for each in more:
+            spread = np.maximum(spread, difference(value, each.final[name]))
+        error = SAFETY * spread + rtol * abs(value) + atols.get(name, 0.0)
+        errors[name] = float(error) if isinstance(error, float) else error
     return errors
 
 

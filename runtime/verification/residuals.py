@@ -21,6 +21,7 @@ from symduct.runtime.studies.inverse import InverseProblem
 from symduct.runtime.verification.comparison import WARNING_FACTOR, goal
 from symduct.runtime.verification.jumps import unmet_resets
 from symduct.runtime.verification.runs import Run, across_jumps
+from symduct.runtime.verification.screen import note_check, screen_for
 from symduct.runtime.verification.troughs import given_atol
 
 _STEPS_CHECKED = 6
@@ -43,9 +44,20 @@ _WEIGHTS = np.dstack([_FINE[:6], _FINE[:6] - np.vstack([_COARSE, np.full(len(_OF
 _module = lru_cache(maxsize=32)(load_module)
 
 
-@np.errstate(all="ignore")
 def unmet_equations(run: Run, asked: Options) -> list[str]:
     """A warning for each model in the run whose equations are not satisfied: one, or the elements of a chain."""
+    trace: Any = run.trace
+    if (screen := screen_for(trace)) and screen.passes(trace, _share(asked), goal(asked)):
+        return []
+    with np.errstate(all="ignore"):
+        return _unmet_in_parts(run, asked)
+
+
+def _share(asked: Options) -> float:
+    return max(_LEAST_SHARE, WARNING_FACTOR * goal(asked))
+
+
+def _unmet_in_parts(run: Run, asked: Options) -> list[str]:
     if run.trace.method == COLLOCATION:
         trace: Any = run.trace
         written = SimpleNamespace(steps=trace.steps, sample=trace.written)
@@ -91,7 +103,7 @@ def misses(run: Run) -> dict[str, float]:
 
 def _conditions(run: Run) -> Iterator[tuple[Any, dict[str, float]]]:
     """Each condition that is an equation, with the values at the end."""
-    for condition in getattr(run.problem, "conditions", ()):
+    for condition in run.conditions:
         if not isinstance(condition, str):
             yield condition, {**run.problem.description.defaults, **run.values, **run.trace.final}
 
@@ -108,6 +120,7 @@ def _unmet(problem: Any, trace: Any, parameters: Array, asked: Options) -> list[
     if not problem.program("residuals"):
         return []  # For fields and long sums, only second solutions measure how well the equations are met.
     module = _module(problem.program("residuals"))
+    note_check(trace, problem.program("residuals"), module["INPUTS"])
     if "RESETS" in module:
         given = parameters[: len(description.defaults)]
         if warnings := list(unmet_resets(module, description, trace, given, WARNING_FACTOR * goal(asked))):
@@ -117,7 +130,7 @@ def _unmet(problem: Any, trace: Any, parameters: Array, asked: Options) -> list[
     if description.long:  # Many steps lie between two that are kept.
         spacings /= max(getattr(trace, "count", 0) / len(steps), 1)
     sampled = trace.sample(np.append(centres[:, None] + spacings[:, None] * _OFFSETS, (steps[0], steps[-1])))
-    share, x = max(_LEAST_SHARE, WARNING_FACTOR * goal(asked)), np.append(centres, steps[-1])
+    share, x = _share(asked), np.append(centres, steps[-1])
     jets = _jets(sampled, module["INPUTS"], spacings, share, asked)
     results = module["residuals"](parameters, x, *jets)[:4]
     residuals, sizes, gaps, gap_sizes = tables = [np.empty((len(rows), len(x))) for rows in results]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -25,15 +25,23 @@ class Run:
         self.trace = problem.trace(values, options)
         self.status = self.trace.status
         self.failed = self.status == FAILED
-        self.grid: Any = self.trace.grid
+        trace: Any = self.trace
+        self.grid: Any = trace.grid
         # A shortcut past `sample`, which costs more than a small solve, for a trace that keeps its states.
-        states = getattr(self.trace, "states", None)
-        self.states: Array | None = states() if states and self.grid is None else None
-        # Where resets pile up, what dies away ends in rounding, and is measured against its past.
-        self.has_piled_up: bool = getattr(self.trace, "has_piled_up", False)
-        if self.states is not None and getattr(self.trace, "has_jumps", False):
+        self.states: Array | None = trace.states() if self.grid is None and hasattr(trace, "states") else None
+        if self.states is not None and getattr(trace, "has_jumps", False):
             # The two sides of a bounce would look like a trough that lasts for a step.
             self.states = self.states[np.append(~across_jumps(self.states[:, 0]), True)]
+
+    @property
+    def conditions(self) -> Sequence[Any]:
+        """Those of a search."""
+        return getattr(self.problem, "conditions", ())
+
+    @property
+    def has_piled_up(self) -> bool:
+        """Where resets pile up, what dies away ends in rounding, and is measured against its past."""
+        return getattr(self.trace, "has_piled_up", False)
 
     @property
     def count(self) -> int:
@@ -45,7 +53,9 @@ class Run:
     @property
     def final(self) -> dict[str, Any]:
         """The final values, in which a long array is one value."""
-        return briefly(self.problem.description, self.trace.final)
+        final: Any = self.trace.final
+        description = self.problem.description
+        return final if type(final) is dict and not description.long else briefly(description, final)
 
     def sizes(self, name: str) -> Array:
         """The magnitude of a result at some of the steps, the last few included. A field's is its greatest."""

@@ -27,7 +27,7 @@ _SCOUT_RTOL = {"native": 9e-6, "numpy": 1e-3}
 
 def second_options(run: Run) -> Options:
     """The settings of the usual second solution."""
-    make = _second_options if isinstance(run.options.atol, Mapping) else _remembered
+    make = _remembered if run.options.atol is None else _second_options
     return make(run.options, _STIFF_FACTOR if run.trace.method == "rodas" else _FIRST_FACTOR)
 
 

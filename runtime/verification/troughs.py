@@ -6,6 +6,7 @@ Two solutions that both lose such an unknown may agree, and both be wrong. So a 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,12 @@ def stays_clear(run: Run) -> bool:
     states = run.states
     if states is None or run.options.atol is not None or len(states) < 2:
         return False
-    lows, starts = np.minimum.reduce(np.abs(states[1:])).tolist(), states[0].tolist()
-    return all(lows[k] > 0.1 * DEFAULT_SHARE * (abs(starts[k]) or 1.0) for k in range(1, len(lows)))
+    # NumPy reduces a short axis slowly, so each state's values are laid in a row.
+    lows = np.minimum.reduce(np.abs(states[1:, 1:].T, order="C"), axis=1).tolist()
+    for low, start in zip(lows, states[0, 1:].tolist(), strict=True):  # noqa: SIM110
+        if not low > 0.1 * DEFAULT_SHARE * (abs(start) or 1.0):
+            return False
+    return True
 
 
 def buried(run: Run) -> dict[str, float]:
@@ -63,6 +68,15 @@ def atol_of(run: Run, name: str) -> float:
     sizes = run.unknowns[name]
     scale = (sizes[0] or 1.0) if run.grid is None else sizes.max()
     return float(DEFAULT_SHARE * run.options.rtol * scale)
+
+
+def atols_of(run: Run) -> dict[str, float]:
+    """That of each unknown."""
+    trace: Any = run.trace
+    if run.states is None or run.options.atol is not None or trace.problem.layout.arrays:
+        return {name: atol_of(run, name) for name in run.unknowns}
+    share, starts = DEFAULT_SHARE * run.options.rtol, run.states[0].tolist()
+    return {n: share * (abs(starts[k]) or 1.0) for k, n in enumerate(trace.problem.layout.states) if k}
 
 
 def trough(sizes: Array) -> float:

@@ -43,7 +43,7 @@ class Verdict:
                 else {n: np.full(np.shape(v), math.inf)[()] for n, v in self.run.final.items()}
             )
         errors = comparison.estimates(self.run, self.checks)
-        for more in (self.grid_errors, misses(self.run)):
+        for more in (self.grid_errors, misses(self.run) if self.run.conditions else {}):
             for name, error in more.items():
                 whole, entry = (name, None) if name in errors else split_entry(name)
                 if entry is None:
@@ -54,8 +54,14 @@ class Verdict:
 
     @cached_property
     def warnings(self) -> list[str]:
-        checks = () if self.run.failed else (unmet_equations, unmet_conditions)
-        return [*self.findings, *(warning for check in checks for warning in check(self.run, self.asked))]
+        run, asked = self.run, self.asked
+        if run.failed:
+            return [*self.findings]
+        return [
+            *self.findings,
+            *unmet_equations(run, asked),
+            *(run.conditions and unmet_conditions(run, asked)),
+        ]
 
 
 def verified(

@@ -12,6 +12,7 @@
 #include "stepping.h"
 #include "queue.h"
 #include "cases.h"
+#include "stencils.h"
 
 #define EXPORTED __attribute__((visibility("default")))
 
@@ -125,6 +126,9 @@ EXPORTED int advance(Job *job, char *workspace)
     if (setjmp(out_of_memory))
         return -1;
     enter(team);
+#elif SAMPLES
+    if (job->samples)
+        return sample_steps(team), 1;
 #endif
     double started = 0;
     for (int64_t round = 1;; round++) {

@@ -64,6 +64,8 @@ typedef struct {
     /* If there are `profiles`, they get a row for each case. Every `spacing`-th step goes into the `records`. */
     double *profiles, *records;
     int64_t recorded, capacity, started, spacing, other_pace;
+    /* With `samples`, nothing is solved: see stencils.h. */
+    double *samples;
 } Job;
 
 typedef struct {

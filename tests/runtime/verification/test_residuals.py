@@ -5,6 +5,7 @@ import sympy as sp
 
 import symduct
 from symduct.runtime.backends import open_problem
+from symduct.runtime.verification import residuals
 from symduct.sources.programs import program_of
 
 
@@ -82,3 +83,28 @@ def test_a_fault_in_a_constraint_or_an_implicit_rate_is_caught(fault, name):
     problem = open_problem(lambda part: (written if part == "residuals" else solved)(part), "numpy")
     (warning,) = symduct.Solver(problem).solve().warnings
     assert f"does not satisfy the equation {name} of bead:" in warning
+
+
+def lever(error=0):
+    """The solved model errs only once the parameter is raised."""
+    model = symduct.Model("lever")
+    t, fault = model.coordinate("t", end=3), model.parameter("fault", 0)
+    leak = model.parameter("leak", 0)
+    q, i = model.unknown("q", initial=(1, 0)), model.unknown("i", guess=1)
+    model.equation("motion", sp.Eq((1 + error * fault) * q.diff(t, 2), -sp.sin(q) - sp.Max(i, 0.1)))
+    model.equation("law", sp.Eq(i + i**3, (1 + error * leak) * q))
+    return model
+
+
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+def test_the_screen_in_c_passes_sound_solutions_and_no_faulty_one(method, monkeypatch):
+    written, solved = program_of(lever()), program_of(lever(error=1))
+    solver = symduct.Solver(
+        open_problem(lambda part: (written if part == "residuals" else solved)(part), "native")
+    )
+    assert all(solver.solve(method=method).warnings == [] for _ in range(8))
+    for name, equation in (("fault", "'motion'"), ("leak", "'law'")):
+        (warning,) = solver.solve({name: 0.1}, method=method).warnings
+        assert f"does not satisfy the equation {equation}" in warning
+    monkeypatch.setattr(residuals, "_unmet_in_parts", lambda *_: ["not screened"])
+    assert solver.solve(method=method).warnings == []
