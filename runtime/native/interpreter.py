@@ -34,12 +34,6 @@ _DECLARATION = re.compile(
 _SCAFFOLDING = re.compile(
     r"(static __thread )?real (all_w\[GROUPS\]|w)\[\d+\];|EACH_GROUP\(g, count\) \{|\}|(const )?real \*\w+ = all_.*|"
 )
-# A large stiff model spends most of its time in these few lines, which are quick to optimise.
-_FACTORS = '#include "tabled.h"'
-_OPTIMISED_FACTORS = f"""#pragma GCC push_options
-#pragma GCC optimize("O3", "fp-contract=off")
-{_FACTORS}
-#pragma GCC pop_options"""
 
 
 class _Routine(ctypes.Structure):
@@ -82,7 +76,7 @@ class Interpreter:
         self._routines: list[_Routine] = []
         text = _TABLE.sub(self._table, _SIZE.sub(self._size, _FUNCTION.sub(self._function, source)))
         self._kernel.routines = (_Routine * len(self._routines))(*self._routines)
-        first, *rest = filter(None, text.replace(_FACTORS, _OPTIMISED_FACTORS).splitlines())
+        first, *rest = filter(None, text.splitlines())
         self.library = library("\n".join([first, *self._preamble(), *rest, ""]), defines, flags=flags)
         self.library.use_kernel.argtypes = self.library.advance.argtypes = [ctypes.c_void_p] * 2
         self._registers = max(routine.count for routine in self._routines)

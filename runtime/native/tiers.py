@@ -36,8 +36,10 @@ def advance_of(compiled: ctypes.CDLL) -> Callable[[int, int], int]:
 
 
 def _quick_tier(source: str, defines: Mapping[str, object]) -> tuple[ctypes.CDLL, Callable[[int, int], int]]:
+    # A large stiff model spends most of its time in the factors of its matrix, which repay some optimisation.
+    level = "-O1" if '"tabled.h"' in source else "-Og"
     try:
-        interpreter = Interpreter(source, defines, [*_SAME_BITS, "-Og"])
+        interpreter = Interpreter(source, defines, [*_SAME_BITS, level])
     except Unreadable:
         compiled = library(source, defines, flags=[*_SAME_BITS, "-O0"])
         return compiled, advance_of(compiled)
