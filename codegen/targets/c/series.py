@@ -10,7 +10,7 @@ from symduct.codegen.graph.routine import Routine
 from symduct.codegen.lowering.expansion import Expansion
 from symduct.codegen.targets.c.printer import KernelPrinter
 
-# So many sums and their operands fit in sixteen registers.
+# So many sums and their shared operands fit in sixteen registers.
 _MOST_SUMS = 8
 
 
@@ -20,6 +20,20 @@ class Stage:
 
     sums: list[tuple[int, int, int]]
     statements: list[str]
+
+    @property
+    def loads(self) -> list[list[int]]:
+        """For each sum, the series that it is the first of several to read. Their terms are kept in registers."""
+        readers = [{a, b} for _, a, b in self.sums]
+        return [
+            sorted(own.difference(*readers[:k]) & set().union(*readers[k + 1 :]))
+            for k, own in enumerate(readers)
+        ]
+
+    def operands(self, series: int) -> list[str]:
+        """The code for a series' terms at the two ends."""
+        is_kept = any(series in loads for loads in self.loads)
+        return [f"{end}{series}" if is_kept else f"{end}[{series}]" for end in ("low", "high")]
 
 
 def stages(printer: KernelPrinter, routine: Routine, expansion: Expansion) -> list[Stage]:

@@ -105,6 +105,14 @@ INLINE real v_rounded(real x)
     __asm__("" : "+m"(x));
     return x;
 }
+/* The value in a register, where the compiler would otherwise read it from memory again for each use. */
+INLINE real v_kept(real x)
+{
+#if defined __AVX512F__ || (defined __AVX__ && LANES <= 4)
+    __asm__("" : "+v"(x));
+#endif
+    return x;
+}
 /* A loop is not vectorised if it reads memory in one branch only. Through this, it reads for both. */
 INLINE double v_choose(int test, double a, double b) { return test ? a : b; }
 INLINE real v_count(mask m) { return v_select(m, ONE, ZERO); }
