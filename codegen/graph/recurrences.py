@@ -52,19 +52,19 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Recurrences:
-    """Term k of each of the `stored` series, which start with the states, and of the `rates`.
+    """Term k of each of the `stored` series, which start with the states, and the `following` term of each state.
 
-    The formulas read the values at the point, and these inputs: `order`, which is k, and its reciprocal; term k of each
+    The formulas read the values at the point, and these inputs: `order`, which is k, 1 / k and 1 / (k + 1); term k of each
     state; each of the `convolutions`, whose key is the places of two stored series; and the `previous` term of some
     stored series, by place, which is zero for k = 1. `step` is term 1 of the coordinate.
 
     Each of the `hazards` is a speed, from the `first` term of some stored series. Its reciprocal limits the step.
     """
 
-    order: tuple[Node, Node]
+    order: tuple[Node, Node, Node]
     step: Node
     stored: list[Node]
-    rates: list[Node]
+    following: list[Node]
     convolutions: dict[tuple[int, int], Node]
     previous: dict[int, Node]
     first: dict[int, Node]
@@ -74,12 +74,13 @@ class Recurrences:
 def recurrences(states: Sequence[Node], rates: Sequence[Node]) -> Recurrences:
     """For rates that are `is_analytic`."""
     builder = _Builder(states, rates)
-    terms = [builder.term(rate) for rate in rates]
+    per_next = builder.graph.input("per_next")
+    terms = [builder.term(rate) * (builder.step * per_next) for rate in rates]
     hazards = list(dict.fromkeys(hazard for node in list(builder.terms) for hazard in builder.hazards(node)))
     stored: list[Node] = []
     while len(stored) < len(builder.places):  # A slope, such as the cosine for a sine, brings further series.
         stored += [builder.whole(series) for series in list(builder.places)[len(stored) :]]
-    order = builder.order, builder.per_order
+    order = builder.order, builder.per_order, per_next
     return Recurrences(
         order, builder.step, stored, terms, builder.convolutions, builder.previous, builder.first, hazards
     )

@@ -52,11 +52,12 @@ def expansion(system: System, tuned: Callable[[Sequence[Node]], list[Node]]) -> 
     found, count = min(forms, key=lambda form: len(form.convolutions)), len(system.states)
     inputs = {
         "now": found.stored[:count],
-        "order": [*found.order, found.step],
+        "order": found.order,
+        "step": [found.step],
         "sum": list(found.convolutions.values()),
         "previous": list(found.previous.values()),
     }
-    results = [*found.stored[count:], *found.rates]
+    results = [*found.stored[count:], *found.following]
     first = [found.first.get(place) or found.step.graph.input("unread") for place in range(len(found.stored))]
     values = _values(
         [*results, *found.hazards], [node for nodes in (first, *inputs.values()) for node in nodes]

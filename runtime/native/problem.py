@@ -28,7 +28,7 @@ from symduct.runtime.problem import Array, Options, Program, Trace
 # At tolerances tighter than this, the method of order 8 takes less work than that of order 5.
 _HIGH_ORDER_BELOW = 1e-5
 # Steadying the pace makes a step dearer by a factor between these. A pilot run is given up after so many steps.
-_PACED_COSTS, _PILOT_STEPS = (1.1, 1.5), 1000
+_PACED_COSTS, _PILOT_STEPS = (1.1, 1.4), 1000
 _FIRST_RECORDS = 256
 _PRECISE = "rodas+precise"
 
@@ -55,9 +55,9 @@ class NativeProblem(MarchedProblem):
     def results(self, cases: Cases, options: Options) -> Array:
         lanes = 1 if self.layout.arrays else vector_width()
         method = first_method(options)
-        if cases.tangent or lanes == 1 or method == "rodas":
+        if cases.tangent or lanes == 1 or options.method != "auto":
             return self._results(cases, options, method, lanes)
-        if self.layout.expandable and options.method == "auto":
+        if self.layout.expandable:
             return self._results(cases, options, "taylor", lanes)
         return self._results(
             cases, options, method, lanes, self._other_pace_pays(method, options.rtol, lanes)
@@ -99,7 +99,9 @@ class NativeProblem(MarchedProblem):
             case, options = Cases(list(self._defaults), 1), Options(rtol, max_steps=_PILOT_STEPS)
             run = partial(self.integrator(method, lanes).results, case, options)
             usual, other = run()[:, 0], run(other_pace=True)[:, 0]
-            cost = other[rows.STEPS] * (1 / min(_PACED_COSTS) if self.layout.clocked else max(_PACED_COSTS))
+            # In a clock, the end is a root, and locating it is worth a step.
+            steps = other[rows.STEPS]
+            cost = steps / min(_PACED_COSTS) if self.layout.clocked else (steps + 1) * max(_PACED_COSTS)
             self._other_paces[method, rtol] = bool(
                 usual[rows.REASON] == other[rows.REASON] >= 0 and cost < usual[rows.STEPS]
             )

@@ -11,7 +11,7 @@ from symduct.codegen.lowering.expansion import Expansion
 from symduct.codegen.targets.c.printer import KernelPrinter
 
 # So many sums and their shared operands fit in sixteen registers.
-_MOST_SUMS = 8
+_MOST_SUMS = 10
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,11 @@ class Stage:
 
     sums: list[tuple[int, int, int]]
     statements: list[str]
+
+    @property
+    def abreast(self) -> int:
+        """How many groups of cases the loop has the registers for."""
+        return next(groups for groups in (4, 2, 1) if groups * len(self.sums) <= _MOST_SUMS)
 
     @property
     def loads(self) -> list[list[int]]:
@@ -38,7 +43,7 @@ class Stage:
 
 def stages(printer: KernelPrinter, routine: Routine, expansion: Expansion) -> list[Stage]:
     """Convolutions that come together share operands, which their loop reads once. Each term is stored when ready."""
-    found, states = expansion.recurrences, len(expansion.recurrences.rates)
+    found, states = expansion.recurrences, len(expansion.recurrences.following)
     pairs = [(number, *pair) for number, pair in enumerate(found.convolutions)]
     count = max(math.ceil(len(pairs) / _MOST_SUMS), 1)
     stage: dict[Node, int] = {
@@ -48,7 +53,7 @@ def stages(printer: KernelPrinter, routine: Routine, expansion: Expansion) -> li
         stage.setdefault(node, max((stage.get(arg, 0) for arg in node.args), default=0))
     places = [
         *(f"now[{j}]" for j in range(states, len(found.stored))),
-        *(f"rate[{i}]" for i in range(states)),
+        *(f"now[SERIES + {i}]" for i in range(states)),
     ]
     unread, written = found.step.graph.input("unread"), []
     for number in range(count):
