@@ -54,9 +54,9 @@ class Series(NamedTuple):
 class Recurrences:
     """Term k of each of the `stored` series, which start with the states, and the `following` term of each state.
 
-    The formulas read the values at the point, and these inputs: `order`, which is k, 1 / k and 1 / (k + 1); term k of each
-    state; each of the `convolutions`, whose key is the places of two stored series; and the `previous` term of some
-    stored series, by place, which is zero for k = 1. `step` is term 1 of the coordinate.
+    The formulas read the values at the point, and these inputs: `order`, which is k, 1 / k and 1 / (k + 1); term k of
+    each state; each of the `convolutions`, whose key is the places of two stored series; and the `previous` term of
+    some stored series, by place, which is zero for k = 1. `step` is term 1 of the coordinate.
 
     Each of the `hazards` is a speed, from the `first` term of some stored series. Its reciprocal limits the step.
     """

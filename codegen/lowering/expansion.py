@@ -35,12 +35,17 @@ class Expansion:
 def is_expandable(system: System) -> bool:
     """Whether the system is a small one of differential equations, which are smooth between their switches.
 
-    A run towards a singular point is short, and a Runge-Kutta method ends it sooner.
+    A run towards a singular point is short, and a Runge-Kutta method ends it sooner. A range of validity is
+    only looked at between steps, and those of a series are too long for that.
     """
     is_plain = not (
         system.has_arrays or system.is_implicit or system.correction or system.holds or system.clocked
     )
-    if not is_plain or len(system.states) > _MOST_STATES:
+    if (
+        not is_plain
+        or any(margin.level == VARYING for margin in system.margins)
+        or len(system.states) > _MOST_STATES
+    ):
         return False
     is_small = sum(map(is_nonlinear, ancestors(system.rates))) <= _MOST_NONLINEAR
     return is_small and is_analytic(system.rates, set(system.thresholds))
