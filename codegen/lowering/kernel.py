@@ -10,7 +10,7 @@ from symduct.codegen.graph import arrays, derivatives
 from symduct.codegen.graph.derivatives import directional
 from symduct.codegen.graph.elimination import Pattern, lu_pattern
 from symduct.codegen.graph.features import may_cross_twice, unresolved
-from symduct.codegen.graph.nodes import Node
+from symduct.codegen.graph.nodes import VARYING, Node, substitute
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.graph.sparse import SparseJacobian, sparse_jacobian
 from symduct.codegen.lowering.expansion import Expansion, expansion
@@ -153,18 +153,30 @@ def _relative_place(unknown: Node) -> Node:
     return graph.one if extent is None else arrays.position(graph, extent) / arrays.count(graph, extent)
 
 
+def _uniform_motions(system: System) -> dict[Node, Node]:
+    """A state with a constant rate, which no event resets, is as well known beforehand as the coordinate."""
+    if system.clocked:
+        return {}
+    elapsed = system.states[0] - system.initial[0]
+    rows = zip(system.states, system.initial, system.rates, system.resets or system.states, strict=False)
+    return {
+        state: start + rate * elapsed
+        for state, start, rate, after in list(rows)[1 : system.scalars]
+        if rate.level != VARYING and rate.value != 0 and start.level != VARYING and after is state
+    }
+
+
 def _forcing(system: System) -> list[Routine]:
     """Gives 1 if a function of the coordinate may have a narrow feature within a span. Most models need none."""
     graph = system.states[0].graph
     low, high = graph.input("low"), graph.input("high")
-    narrow = unresolved(
-        [*system.rates, *system.correction, *system.indicators],
-        system.states[0],
-        low,
-        high,
-        states=system.states[1:],
+    known, (coordinate, *others) = _uniform_motions(system), system.states
+    watched = [*system.indicators, *system.rates, *system.correction]
+    watched = substitute(watched, known) if known else watched
+    narrow = graph.either(
+        unresolved(watched, coordinate, low, high, states=others),
+        may_cross_twice(watched[: len(system.indicators)], coordinate, low, high),
     )
-    narrow = graph.either(narrow, may_cross_twice(system.indicators, system.states[0], low, high))
     inputs = {"z": system.states, "threshold": system.thresholds, "span": [low, high]}
     return (
         []

@@ -108,3 +108,12 @@ def test_a_pulse_is_found_in_a_clock(backend):
 def test_plain_forcing_has_no_test():
     model = total(lambda t, y: sp.sin(3 * t) + t**2 - sp.exp(y) / (1 + t), 1)
     assert "forcing" not in program(model)("numpy")
+
+
+def test_a_body_at_constant_speed_does_not_skip_a_narrow_heater(backend):
+    model = Model("conveyor")
+    speed, t = model.parameter("speed", 2.0), model.coordinate("t", end=10)
+    x, heat = model.unknown("x", initial=1), model.unknown("heat", initial=1)
+    model.equation("belt", sp.Eq(x.diff(t), speed))
+    model.equation("heating", sp.Eq(heat.diff(t), 1e3 * sp.exp(-((1e3 * (x - 7.3)) ** 2))))
+    assert build(model, backend).solve().final["heat"] == pytest.approx(1 + np.sqrt(np.pi) / 2, rel=1e-7)
