@@ -1,0 +1,35 @@
+"""A sweep steadies its pace where that saves steps, and not elsewhere."""
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import symduct
+
+
+def both_ways(solver, cases):
+    """A named method keeps its usual pace."""
+    return [solver.problem.run(cases, solver.options(method=method)) for method in ("auto", "dop853")]
+
+
+def test_a_long_relaxation_is_spread_out():
+    """y = (1 + k t)^(-1/2) changes over nine decades of t. The range keeps Taylor's method away."""
+    model = symduct.Model("relaxing")
+    k, t = model.parameter("k", 1.0), model.coordinate("t", end=1e9)
+    y, z = model.unknown("y", initial=1), model.unknown("z", initial=1)
+    model.equation("decay", sp.Eq(y.diff(t), -k * y**3 / 2))
+    model.equation("logarithm", sp.Eq(z.diff(t), k * y**2))
+    model.validity("positive", y, 0, 2)
+    rates = np.geomspace(0.01, 100, 50)
+    paced, plain = both_ways(symduct.build(model, "native"), {"k": rates})
+    assert paced.final["y"] == pytest.approx((1 + 1e9 * rates) ** -0.5, rel=1e-6)
+    assert paced.final["z"] == pytest.approx(1 + np.log1p(1e9 * rates), rel=1e-6)
+    assert (paced.final["t"] == 1e9).all() and paced.steps.sum() < 0.7 * plain.steps.sum()
+
+
+def test_a_clock_that_is_even_already_is_left_alone():
+    solver = symduct.build("rayleigh", "native")
+    name, default = next(iter(solver.problem.description.defaults.items()))
+    plain, paced = both_ways(solver, {name: default * np.linspace(0.95, 1.05, 9)})
+    assert plain.final["x"] == pytest.approx(paced.final["x"], rel=1e-7)
+    assert plain.steps.sum() < paced.steps.sum()
