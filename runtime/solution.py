@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from symduct.runtime.description import Description, Validity
 from symduct.runtime.errors import InputError
 from symduct.runtime.indexed import briefly, entrywise, gathered
-from symduct.runtime.marching.layout import LAST_RANGE_BIT
+from symduct.runtime.marching.layout import LAST_RANGE_BIT, MOVED_RESET
 from symduct.runtime.pickling import Inputs, solution_state, sweep_state
 from symduct.runtime.problem import FAILED, STATUSES, Array, Batch, Problem, Trace
 
@@ -30,6 +30,10 @@ _MOST_NUMBERS, _FEWEST_POINTS = 10_000_000, 20
 
 # A warning leaves out a formula that is too long to take in.
 _LONGEST_CONDITION = 64
+_MOVED_RESET = (
+    "An event or an impulse set a value that breaks a constraint, so the value was moved back onto it. "
+    "Set all the unknowns that the constraint ties together, so that the new values meet it."
+)
 
 
 class Solution:
@@ -98,12 +102,12 @@ class Solution:
     @property
     def warnings(self) -> list[str]:
         """Every reason to doubt the result: ranges that the run left, the solver's notes, and what verifying found."""
-        outside = self._trace.outside
-        ranges = (
-            [_left(limit) for limit, left in _ranges(self.description, outside) if left] if outside else []
-        )
-        doubts = [] if self._verdict is None else self._verdict.warnings
-        return [*ranges, *getattr(self._trace, "notes", ()), *doubts]
+        outside, doubts = self._trace.outside, [] if self._verdict is None else self._verdict.warnings
+        # Where verification has named the event, the general warning would only repeat it.
+        if outside & MOVED_RESET and any(doubt.startswith("After the event") for doubt in doubts):
+            outside &= ~MOVED_RESET
+        noted = [text for text, _ in breaches(self.description, outside)] if outside else []
+        return [*noted, *getattr(self._trace, "notes", ()), *doubts]
 
     @cached_property
     def error_estimates(self) -> dict[str, Any]:
@@ -218,9 +222,8 @@ class Sweep:
     @property
     def warnings(self) -> list[str]:
         """The ranges that cases left, with their counts, and what verifying found."""
-        ranges = _ranges(self.description, self._batch.outside)
-        counts = [(limit, int(np.count_nonzero(left))) for limit, left in ranges]
-        left = [f"In {count:,} of {len(self):,} cases: {_left(limit)}" for limit, count in counts if count]
+        counts = breaches(self.description, self._batch.outside)
+        left = [f"In {count:,} of {len(self):,} cases: {text}" for text, count in counts]
         return left + (self.verification.warnings if self.verification else [])
 
     def message(self, index: int) -> str:
@@ -241,8 +244,13 @@ class Sweep:
         return f"<Sweep of {self.description.name}: {len(self):,} cases, {failed:,} failed>"
 
 
-def _ranges(description: Description, outside: Any) -> Iterator[tuple[Validity, Any]]:
-    return ((limit, outside >> min(k, LAST_RANGE_BIT) & 1) for k, limit in enumerate(description.ranges))
+def breaches(description: Description, outside: Any) -> Iterator[tuple[str, int]]:
+    """A warning for each range that was left, and for resets that broke a constraint, with the count of cases."""
+    for k, limit in enumerate(description.ranges):
+        if count := int(np.count_nonzero(outside >> min(k, LAST_RANGE_BIT) & 1)):
+            yield _left(limit), count
+    if count := int(np.count_nonzero(outside & MOVED_RESET)):
+        yield _MOVED_RESET, count
 
 
 def _left(limit: Validity) -> str:

@@ -23,7 +23,7 @@ _VISIBLE, _HARMLESS = 1e-12, 1e-9
 # A state at zero is given this value to find the order of a pole.
 _PROBE = 1e-30
 # A state that forgets its start as (x - x0) ** -n jumps. Below this n, the term is taken for a regular one.
-_LEAST_EXPONENT = 1e-3
+LEAST_EXPONENT = 1e-3
 _NEWTON_STEPS, _MOST_IN_SERIES = 10, 4
 
 Values = dict[Node, Node]
@@ -130,7 +130,7 @@ def _in_proportion(start: Start, amounts: list[Node], step: Node) -> tuple[Value
         matrix = [now[count * (i + 1) : count * (i + 2)] for i in range(count)]
         moves, determinant = linear.solve(matrix, now[:count])
         values = values | {s: values[s] - move for s, move in zip(amounts, moves, strict=True)}
-    holds = graph.compare("gt", determinant, _LEAST_EXPONENT)
+    holds = graph.compare("gt", determinant, LEAST_EXPONENT)
     for state, move in zip(amounts, moves, strict=True):
         holds = graph.both(holds, graph.compare("ge", 1e-9 * _size(values[state]), _size(move)))
         holds = graph.both(holds, graph.compare("eq", start.values[state], 0.0))
@@ -227,7 +227,7 @@ def _settled(start: Start, states: list[Node], values: Values, step: Node) -> tu
     found = jacobian(changes, states)
     slopes = [found.get((i, j), graph.zero) for i in range(count) for j in range(count)]
     exponents = start.at(slopes[:: count + 1], values, step)
-    jumps = [graph.compare("gt", -_LEAST_EXPONENT, exponent) for exponent in exponents]
+    jumps = [graph.compare("gt", -LEAST_EXPONENT, exponent) for exponent in exponents]
     for _ in range(1 if set(states).isdisjoint(ancestors(slopes)) else _NEWTON_STEPS):
         now = start.at([*changes, *slopes], values, step)
         matrix = [
@@ -239,7 +239,7 @@ def _settled(start: Start, states: list[Node], values: Values, step: Node) -> tu
     settled, last = _any(jumps), start.at([*changes, *slopes[:: count + 1]], values, step)
     for state, change, exponent in zip(states, last[:count], last[count:], strict=True):
         small = graph.compare("ge", 1e-9 * (_size(values[state]) + 1), _size(change))
-        settled = graph.both(settled, graph.both(small, graph.compare("gt", _LEAST_EXPONENT, exponent)))
+        settled = graph.both(settled, graph.both(small, graph.compare("gt", LEAST_EXPONENT, exponent)))
     return values, settled
 
 

@@ -12,7 +12,7 @@ from symduct.codegen.graph.branches import Switches
 from symduct.codegen.graph.conversion import Converter, Selected
 from symduct.codegen.graph.derivatives import directional, jacobian
 from symduct.codegen.graph.nodes import CONSTANT, VARYING, Extent, Graph, Node, ancestors, substitute
-from symduct.codegen.lowering import clock, constraints, departure
+from symduct.codegen.lowering import clock, constraints, departure, late_feed
 from symduct.codegen.lowering.indexed import Entries
 from symduct.models.checks.singularities import describe
 from symduct.models.form.graph import plain
@@ -89,6 +89,12 @@ class ExplicitForm:
         ]
         for node, rows in self.entries.determinants.items():
             self._note(node, None, rows.equations, 0)
+        self._start = self._as_it_starts()
+        self.films = late_feed.films(
+            self._start, [switch.threshold for switch in self.switches.found.values()]
+        )
+        for film in self.films:
+            self._add_film(film)
 
     def node(self, expression: sp.Expr) -> Node:
         """Any expression of the model, even one that holds higher derivatives than the equations do."""
@@ -131,7 +137,16 @@ class ExplicitForm:
         return substitute(values, {array.node: array.initial for array in self.arrays})
 
     def start(self) -> departure.Start:
-        """The problem as seen from its initial values."""
+        """The problem as seen from its initial values, without any film."""
+        return self._start
+
+    def _add_film(self, film: late_feed.Film) -> None:
+        self.rates = late_feed.padded(self.rates, film.holdup, film.size)
+        if film.holdup in self.factors:
+            self.factors[film.holdup].node = film.holdup + film.size
+            self.factors = {factor.node: factor for factor in self.factors.values()}
+
+    def _as_it_starts(self) -> departure.Start:
         values = dict(zip(self.states, self._given(), strict=True))
         scalars = [node for node in self.parameters if node.extent is None]
         defaults = {

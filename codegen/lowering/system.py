@@ -190,6 +190,12 @@ def _scales(explicit: ExplicitForm, initial: Sequence[Node]) -> list[Node]:
     for state in (*form.states, *(array.state for array in explicit.arrays)):
         declared = explicit.model.unknowns[state.unknown].scale if state.order == 0 else None
         scales.append(shared.get(state.symbol, zero) if declared is None else explicit.node(declared))
+    # What first flows into a vessel that was empty must be resolved.
+    for film in explicit.films:
+        for k in (1 + explicit.states.index(state) for state in film.states):
+            scales[k] = explicit.graph.select(
+                explicit.graph.compare("gt", film.size, 0.0), film.size, scales[k]
+            )
     return scales
 
 

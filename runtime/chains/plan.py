@@ -9,7 +9,7 @@ from typing import Any
 
 from symduct.runtime.description import Description, Parameter, Validity, Variable
 from symduct.runtime.errors import InputError
-from symduct.runtime.marching.layout import LAST_RANGE_BIT
+from symduct.runtime.marching.layout import LAST_RANGE_BIT, MOVED_RESET
 from symduct.runtime.problem import Options, Problem
 
 # A number, or the name of a parameter, an end state or a definition of a link.
@@ -58,8 +58,9 @@ class Stage:
     def outside(self, bits: Any) -> Any:
         """The stage's bits of ranges that were left, as the chain's. Those past the last share it."""
         first = min(self.first_range, LAST_RANGE_BIT)
-        room = LAST_RANGE_BIT - first
-        return (bits & ((1 << room) - 1)) << first | (bits >> room != 0).astype("int64") << LAST_RANGE_BIT
+        room, ranges = LAST_RANGE_BIT - first, bits & ~MOVED_RESET
+        shared = (ranges >> room != 0).astype("int64") << LAST_RANGE_BIT
+        return (ranges & ((1 << room) - 1)) << first | shared | bits & MOVED_RESET
 
 
 def describe(plan: Mapping[str, Any], stages: Sequence[Stage]) -> Description:

@@ -29,7 +29,9 @@ REASON, STEPS, OUTSIDE, REMAINING, FIRST_OUTPUT = range(5)
 # The side that is recorded for a switch that the solution slides along.
 ALONG = 2.0
 # Ranges past this many share a bit, so that the set fits in a double.
-LAST_RANGE_BIT = 52
+LAST_RANGE_BIT = 51
+# The bit after them says that a constraint moved a value that a reset had set.
+MOVED_RESET = 1 << 52
 
 # An event that is not terminal ends a run only where its resets pile up.
 _STATUS_OF_KIND = {"terminal": EVENT, "event": EVENT, "singular": SINGULAR}

@@ -262,6 +262,7 @@ class March:
 
     def _take_over(self, resets: Resets, passed: list[int]) -> None:
         self.z, self.h, self.reason = resets.z, resets.h, resets.reason
+        self.outside |= reasons.MOVED_RESET if resets.has_moved else 0
         self.passed += [(k, self.z[0]) for k in passed]
         self._met = passed[0] if passed else reasons.PASSING
         self._scanner.reach = min(self._scanner.reach, self.h)

@@ -20,6 +20,8 @@ class Resets:
     def __init__(self, system: VectorField, z: Array, h: float) -> None:
         self.system, self.z, self.h = system, z, h
         self.reason: int | None = None
+        # Whether a constraint has moved a value that a reset had set.
+        self.has_moved = False
         self._codes = np.append(system.layout.resets, 0)
         self._senses = np.array([*(root.sense for root in system.layout.roots), 0])
         self._is_event = np.isin(system.kinds, ("event", "terminal"))
@@ -104,13 +106,16 @@ class Resets:
                 values, slopes, _ = self._roots()
                 self.z = system.following_root(self.z, k) if values[k] == before[k] and slopes[k] else self.z
             if self._codes[k] and self.reason is None:
-                self.z = system.kernel["reset"](system.constants, self.z, np.array([float(k)]))
+                old = self.z
+                self.z = new = system.kernel["reset"](system.constants, old, np.array([float(k)]))
                 # Every switch follows its argument again, since the states may have jumped to its other side.
                 system.along.clear()
                 for switch in range(system.switches):
                     system.set_side(switch, 0.0)
                 if np.isfinite(self.z).all():
                     self._correct()
+                    allowed = min(1e3, 0.01 / system.rtol) * system.weights(np.maximum(abs(old), abs(new)))
+                    self.has_moved |= ((abs(self.z - new) > allowed) & (new != old))[: system.base].any()
                 else:
                     self.reason = reasons.NO_NEW_VALUE
         if self.reason is None and ends.any():

@@ -11,7 +11,7 @@ import numpy as np
 
 from symduct.runtime.errors import InputError
 from symduct.runtime.problem import FAILED, STATUSES, Array
-from symduct.runtime.solution import _left, _ranges
+from symduct.runtime.solution import breaches
 from symduct.runtime.verification.sampling import SampleCheck, check_sample, sample_of
 from symduct.sweeps.indices import Analysis, Saltelli, SobolIndices
 from symduct.sweeps.pieces import MOST_FAILURES
@@ -63,8 +63,8 @@ def summarise(plan: Plan, store: Store, resumed: int, levels: list[float], verif
     for piece in store.pieces():
         tally += np.bincount(piece.status, minlength=len(STATUSES))
         failures = [*failures, *piece.failures][:MOST_FAILURES]
-        for limit, outside in _ranges(plan.description, piece.outside):
-            left[_left(limit)] += int(np.count_nonzero(outside))
+        for text, count in breaches(plan.description, piece.outside):
+            left[text] += count
     failed, names = int(tally[FAILED]), plan.task.results if levels else []
     indices, doubts = _indices(plan, store)
     return Summary(

@@ -36,7 +36,9 @@ APART void record_approach(Solver *s, real step_start)
 static void reset_states(Solver *s, mask chosen, int k)
 {
     SCRATCH(z, STATES);
+    SCRATCH(before, STATES);
     const real which = splat(k);
+    copy(before, s->z, STATES);
     model_reset(s->c, s->z, &which, z);
     blend(chosen, s->z, z, STATES);
     finish(s, chosen & ~all_finite(z, STATES), NO_NEW_VALUE);
@@ -47,6 +49,11 @@ static void reset_states(Solver *s, mask chosen, int k)
     if (ALGEBRAIC) {
         finish(s, correct(s, chosen & s->running), INCONSISTENT);
         refresh(s);
+        const double allowed = fmin(1e3, 0.01 / s->job->rtol);
+        EACH(i, BASE) {
+            const mask is_moved = v_gt(v_abs(s->z[i] - z[i]), allowed * weight(s, before, z, i));
+            s->outside |= chosen & s->running & is_moved & ~v_eq(z[i], before[i]) & MOVED_RESET;
+        }
     }
 }
 

@@ -4,6 +4,10 @@
 enum { UNDEFINED = -1, STALLED = -2, TOO_MANY_STEPS = -3, INCONSISTENT = -4, MOVED_PIN = -5, NO_OUTPUT = -6,
        STIFF = -7, SLIDES = -8, ROUNDED = -9, PASSING = -10, NO_NEW_VALUE = -11 };
 
+/* Ranges past this many share a bit of `outside`. The next says that a constraint moved what a reset had set. */
+enum { LAST_RANGE_BIT = 51 };
+#define MOVED_RESET ((int64_t)1 << (LAST_RANGE_BIT + 1))
+
 /* What a case may be handed over to. */
 enum { TO_STIFF = 1, TO_PRECISE = 2 };
 

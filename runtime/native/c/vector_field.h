@@ -145,5 +145,5 @@ APART int adopt_sides(Solver *s, mask chosen)
 
 INLINE void note_ranges(Solver *s, mask chosen)
 {
-    EACH(r, RANGES) s->outside |= chosen & v_gt(ZERO, s->margin[r]) & (int64_t)1 << (r < 52 ? r : 52);
+    EACH(r, RANGES) s->outside |= chosen & v_gt(ZERO, s->margin[r]) & (int64_t)1 << LESSER(r, LAST_RANGE_BIT);
 }

@@ -62,7 +62,7 @@ static void observe(Solver *s, const real *z, double *results)
 
 static Outcome outcome_of(const Solver *s, int reason)
 {
-    const int left = s->outside != 0;
+    const int left = (s->outside & ~MOVED_RESET) != 0;
     if (reason == INDICATORS)
         return (Outcome){IS_COMPLETED, -1, left, NULL};
     if (reason > INDICATORS || (reason >= 0 && KIND[reason] == SINGULAR))

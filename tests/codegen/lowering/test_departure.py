@@ -129,3 +129,46 @@ def test_an_empty_vessel_whose_equations_divide_by_its_holdup(backend, kind):
         model.equation("energy", sp.Eq(T.diff(t), (350 - T) / a))
     final = symduct.build(model, backend=backend).solve().final
     assert [final["a"], final["T"]] == pytest.approx([5, 350], rel=1e-7)
+
+
+def fed_late(kind="step", law=lambda F, T: F * (350 - T)):
+    model = symduct.Model("late")
+    t, t0, size = model.coordinate("t", end=100), model.parameter("t0", 10), model.parameter("size", 1)
+    M, T = model.unknown("M", initial=0), model.unknown("T", initial=300)
+    y = model.unknown("y", initial=1)
+    model.equation("timer", sp.Eq(y.diff(t), -y / 10))
+    feeds = {"ramp": sp.Max(0, t - t0) / 45, "valve": sp.Piecewise((1, y < sp.exp(-1)), (0, True))}
+    feeds["pulse"] = sp.Piecewise((90, (t > t0) & (t < t0 + 1)), (0, True))
+    F = size * feeds.get(kind, sp.Heaviside(t - t0))
+    model.equation("mass", sp.Eq(M.diff(t), F - (2 * sp.sqrt(M) if kind == "orifice" else 0)))
+    energy = sp.Eq(T.diff(t), law(F, T) / M) if kind == "quotient" else sp.Eq(M * T.diff(t), law(F, T))
+    model.equation("energy", energy)
+    if kind == "series":
+        W, U = model.unknown("W", initial=0), model.unknown("U", initial=280)
+        model.equation("second mass", sp.Eq(W.diff(t), M))
+        model.equation("second energy", sp.Eq((W * U).diff(t), M * T))
+    return model
+
+
+@pytest.mark.parametrize("kind", ["ramp", "pulse", "valve", "quotient", "orifice", "series"])
+def test_an_empty_vessel_waits_for_its_feed(backend, kind):
+    solution = symduct.build(fed_late(kind), backend=backend).solve()
+    expected = {"M": 0.25 if kind == "orifice" else 90, "T": 350, "y": np.exp(-10)}
+    expected |= {"W": 4050, "U": 350} if kind == "series" else {}
+    assert (solution.status, solution.warnings) == ("completed", [])
+    assert {name: solution.final[name] for name in expected} == pytest.approx(expected, rel=1e-6)
+    assert (solution.at(5)["M"], solution.at(5)["T"]) == (0, pytest.approx(300))
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "stiff"}, {"rtol": 1e-4}, {"rtol": 1e-11}])
+def test_a_feed_may_start_at_any_time_and_be_of_any_size(settings):
+    t0, size = np.array([-1, 0, 1e-6, 50, 99, 200]), np.array([1, 1, 1e-15, 1e12, 1, 1])
+    sweep = symduct.build(fed_late()).sweep({"t0": t0, "size": size}, **settings)
+    error = 100 * settings.get("rtol", 1e-8)
+    assert sweep.final["M"] / size == pytest.approx(np.clip(100 - t0, 0, 100), rel=error)
+    assert sweep.final["T"] == pytest.approx(np.where(t0 < 100, 350, 300), rel=error)
+
+
+@pytest.mark.parametrize("law", [lambda F, T: F, lambda F, T: F * (T - 300), lambda F, T: 1 + F * (350 - T)])
+def test_a_late_feed_that_fixes_no_value_is_not_completed(law):
+    assert symduct.build(fed_late(law=law), backend="numpy").solve().status != "completed"

@@ -265,6 +265,22 @@ def test_a_constrained_body_rebounds_and_a_reset_against_its_constraint_is_a_war
     assert "not the 1 that it sets" in warning
 
 
+def test_a_later_or_a_slight_reset_against_a_constraint_is_a_warning_in_every_case(backend):
+    model = Model("kicked")
+    t, kick = model.coordinate("t", end=3), model.parameter("kick", 0)
+    x, y = model.unknown("x", initial=(0.6, 0)), model.unknown("y", guess=-0.8)
+    force = model.unknown("force", guess=1)
+    model.equation("motion", sp.Eq(sp.Matrix([x, y]).diff(t, 2), sp.Matrix([-force * x, -force * y - 1])))
+    model.equation("rod", sp.Eq(x**2 + y**2, 1))
+    late = sp.Piecewise((kick, t > 2.1), (0, True))
+    model.event("kick", sp.Mod(t, 0.25), then={x.diff(t): x.diff(t) + late})
+    solver = build(model, backend=backend)
+    assert solver.solve().warnings == []
+    (warning,) = solver.solve({"kick": 1e-3}, verify=False).warnings
+    assert "breaks a constraint" in warning
+    assert solver.sweep({"kick": [0, 0.2, 0]}, verify=False).warnings == [f"In 1 of 3 cases: {warning}"]
+
+
 def test_each_entry_has_an_event_of_its_own():
     model = Model("clocks")
     t, i = model.coordinate("t", end=1), model.index("i", 17)
