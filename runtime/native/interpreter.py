@@ -55,10 +55,10 @@ class _Kernel(ctypes.Structure):
 def rooms(source: str) -> dict[str, int]:
     """The macros that lay a workspace out alike for all kernels of about this size. See storage.h."""
     sizes = {name: int(size) for name, size in _SIZE.findall(source)}
-    vectors = ("STATES", "CONSTANTS", "PARAMETERS")
-    room = _room(max(sizes[name] for name in vectors), _LEAST_ROOM)
-    entries = _room(sizes.get("ENTRIES", 0), _ENTRIES_PER_STATE * room)
-    return {f"ROOM_{name}": room for name in vectors} | {"ROOM_ENTRIES": entries}
+    found = {
+        f"ROOM_{name}": _room(sizes[name], _LEAST_ROOM) for name in ("STATES", "CONSTANTS", "PARAMETERS")
+    }
+    return found | {"ROOM_ENTRIES": _room(sizes.get("ENTRIES", 0), _ENTRIES_PER_STATE * found["ROOM_STATES"])}
 
 
 class Interpreter:

@@ -24,8 +24,8 @@ from symduct.runtime.native.interpreter import Interpreter, rooms
 # longer source, so the patience grows by as much again with each `_LENGTH` characters.
 PATIENCE, MOST_CALLS = 0.25, 400
 _LENGTH = 40_000
-# An optimiser would fuse operations, and Clang's turn pow(2, x) into exp2(x). Without one, Zig would add its checks of
-# undefined behaviour, and with those its own exp and log.
+# An optimiser would fuse operations, and Clang's would turn pow(2, x) into exp2(x). Without one, Zig would add its
+# checks of undefined behaviour, and with those its own exp and log.
 _SAME_BITS = ("-ffp-contract=off", "-fno-builtin-pow", "-fno-sanitize=undefined")
 
 
@@ -40,7 +40,7 @@ def _quick_tier(source: str, defines: Mapping[str, object]) -> tuple[ctypes.CDLL
     level = "-O1" if '"tabled.h"' in source else "-Og"
     try:
         interpreter = Interpreter(source, defines, [*_SAME_BITS, level])
-    except Unreadable:
+    except (Unreadable, CompileError):
         compiled = library(source, defines, flags=[*_SAME_BITS, "-O0"])
         return compiled, advance_of(compiled)
     return interpreter.library, interpreter.advance

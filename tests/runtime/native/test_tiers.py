@@ -92,3 +92,8 @@ def test_a_kernel_that_calls_functions_of_its_own_is_compiled(compiled):
     solution = built(lambda t, y: [sp.polygamma(1, t + 1)]).solve()
     assert solution.final["y0"] == pytest.approx(2, rel=1e-7)  # digamma(2) - digamma(1) = 1
     assert any("polygamma" in source for source in compiled)
+
+
+def test_a_kernel_is_compiled_if_the_compiler_refuses_the_interpreter(monkeypatch):
+    monkeypatch.setattr(tiers.Interpreter, "_preamble", lambda self: ["#error refused"])
+    assert built(lambda t, y: [-y[0] / 2]).solve().final["y0"] == pytest.approx(np.exp(-0.5), rel=1e-7)
