@@ -6,6 +6,7 @@ It shares nothing with the reduction, so that a solution can be checked against 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from symduct.codegen.graph.conversion import Converter
 from symduct.codegen.graph.lookups import Lookup, is_row
@@ -14,7 +15,7 @@ from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.graph.routine import Routine, is_condition
 from symduct.codegen.targets.numpy.printer import NumPyPrinter
 from symduct.codegen.targets.templates import render
-from symduct.models.form.graph import DerivativeGraph, plain
+from symduct.models.form.graph import DerivativeGraph, Probe, plain
 from symduct.models.form.shifts import without_shifts
 from symduct.models.language.display import text
 from symduct.models.language.model import Model
@@ -33,8 +34,7 @@ def residual_source(model: Model) -> str:
         return ""
     dag, graph = DerivativeGraph(model), Graph()
     if dag.x is not None:
-        # With fields, an equation is met only to the grid's error, which solutions on other grids measure.
-        return ""
+        return _with_fields(dag, graph)
     expressions = {name: dag.convert(equation.residual) for name, equation in model.equations.items()}
     resets = [
         (name, text(target, model), dag.convert(target), dag.convert(value))
@@ -71,6 +71,55 @@ def residual_source(model: Model) -> str:
         equations=list(expressions),
         resets=[(name, written, list(jets).index(target)) for name, written, target, _ in resets],
     )
+
+
+def _with_fields(dag: DerivativeGraph, graph: Graph) -> str:
+    """A boundary condition is its residual at a place. The caller finds each probe from its body."""
+    model = dag.model
+    expressions = {name: dag.convert(equation.residual) for name, equation in model.equations.items()}
+    for name, condition in model.boundaries.items():
+        expressions[name] = dag.probe(dag.convert(condition.residual), dag.convert(condition.at))
+    used = {symbol for expression in expressions.values() for symbol in dag.varies_with(expression)}
+    origins = {s: jet for s, jet in dag.origin.items() if s in used and s not in dag.nodes}
+    jets = {s: (j.of.name, j.time, j.space) for s, j in origins.items() if j.of.name in model.unknowns}
+    probes = {symbol: probe for symbol, probe in dag.probes.items() if symbol in used}
+    parameters = {plain(name): graph.input(name, CONSTANT) for name in model.parameters}
+    unknowns = {symbol: graph.input(symbol.name) for symbol in (*jets, *probes)}
+    t, x = graph.input(dag.coordinate.name), graph.input(dag.space.name)
+    convert = Converter(graph, {**parameters, **unknowns, dag.coordinate: t, dag.x: x}, dag.nodes)
+    residuals = [convert(expression) for expression in expressions.values()]
+    bodies = [convert(probe.body) for probe in probes.values()]
+    gaps = list(dict.fromkeys(_gaps([*residuals, *bodies], set(unknowns.values()))))
+    given = {node: graph.input("size") for node in unknowns.values()}
+    sizes = _sizes([*residuals, *gaps, *bodies], given)
+    results = {"residual": residuals, "size": [sizes[node] for node in residuals]}
+    results |= {"gap": gaps, "gap_size": [sizes[node] for node in gaps]}
+    results |= {"body": bodies, "body_size": [sizes[node] for node in bodies]}
+    results |= {
+        end: [convert(p.where[k]) for p in probes.values()] for end, k in (("first", 0), ("last", -1))
+    }
+    inputs: Any = {
+        "p": list(parameters.values()),
+        "t": t,
+        "x": x,
+        "z": list(given),
+        "m": list(given.values()),
+    }
+    return render(
+        "numpy",
+        "field_residuals.py.jinja",
+        body=NumPyPrinter().body(Routine("residuals", inputs, results)),
+        equations=list(expressions),
+        derivatives=list(jets.values()),
+        probes=[(len(p.where) > 1, len(p.where) == 1 or _is_plain_in_space(dag, p)) for p in probes.values()],
+    )
+
+
+def _is_plain_in_space(dag: DerivativeGraph, probe: Probe) -> bool:
+    """Whether the position enters only as a polynomial, so that no feature can lie between two points."""
+    parts = [probe.body, *(dag.nodes[node] for node in dag.ancestors([probe.body], dag.is_node))]
+    places = [dag.x, *(s for s in dag.nodes if dag.x in dag.needs(s) and dag.is_node(s))]
+    return all(part.is_polynomial(*places) for part in parts)
 
 
 def _gaps(residuals: Sequence[Node], unknowns: set[Node]) -> Iterator[Node]:

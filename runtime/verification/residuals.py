@@ -69,6 +69,10 @@ def _unmet_in_parts(run: Run, asked: Options) -> list[str]:
     if pieces is None:
         known, marched = {**run.values, **run.final}, _marched(run.problem)
         values = [known.get(name, value) for name, value in marched.description.defaults.items()]
+        if run.grid is not None and (source := marched.program("residuals")):
+            from symduct.runtime.verification.fields import unmet_field_equations
+
+            return unmet_field_equations(_module(source), run, np.array(values, float), asked)
         return _unmet(marched, run.trace, np.array(values, float), asked)
     traces = [part.trace for piece in pieces for part in getattr(piece.trace, "pieces", [piece])]
     return [warning for t in traces for warning in _unmet(t.problem, t, t.parameters, asked)]
@@ -117,8 +121,8 @@ def _marched(problem: Problem) -> Any:
 
 def _unmet(problem: Any, trace: Any, parameters: Array, asked: Options) -> list[str]:
     description = problem.description
-    if not problem.program("residuals"):
-        return []  # For fields and long sums, only second solutions measure how well the equations are met.
+    if description.space is not None or not problem.program("residuals"):
+        return []  # For long sums, and fields in a chain, only second solutions measure how well the equations are met.
     module = _module(problem.program("residuals"))
     note_check(trace, problem.program("residuals"), module["INPUTS"])
     if "RESETS" in module:

@@ -108,3 +108,27 @@ def test_the_screen_in_c_passes_sound_solutions_and_no_faulty_one(method, monkey
         assert f"does not satisfy the equation {equation}" in warning
     monkeypatch.setattr(residuals, "_unmet_in_parts", lambda *_: ["not screened"])
     assert solver.solve(method=method).warnings == []
+
+
+def rod(conduction=1, loss=1, film=1, bath=1):
+    """A sphere that heats a bath, with a conductivity that varies."""
+    model = symduct.Model("rod")
+    t, w = model.coordinate("t", end=0.3), model.unknown("w", initial=0)
+    r = model.space("r", end=1, cells=100)
+    u = model.unknown("u", initial=2 - r**2 / 2)
+    q = model.define("q", -conduction * (1 + u / 4) * u.diff(r))
+    model.equation("heat", sp.Eq(u.diff(t), -(r**2 * q).diff(r) / r**2 - loss * u))
+    model.boundary("surface", sp.Eq(q, film * (u - w)), at=1)
+    model.equation("bath", sp.Eq(w.diff(t), bath * sp.Integral(r**2 * u, (r, 0, 1)) - u.subs(r, 0.5) / 9))
+    return model
+
+
+@pytest.mark.parametrize(
+    ("fault", "names"),
+    [({}, []), ({"loss": 1.1}, ["heat"]), ({"film": 1.1}, ["surface"]), ({"bath": 1.05}, ["bath"])],
+)
+def test_a_fault_in_a_field_its_condition_or_a_scalar_beside_it_is_caught(fault, names):
+    written, solved = program_of(rod()), program_of(rod(**fault))
+    problem = open_problem(lambda part: (written if part == "residuals" else solved)(part), "numpy")
+    warnings = symduct.Solver(problem).solve(rtol=1e-6).warnings
+    assert [warning.split("'")[1] for warning in warnings] == names
