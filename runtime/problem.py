@@ -40,6 +40,9 @@ class Options:
     cells: int | None = None
     steady: bool = False
     threads: int | None = None
+    # Whether the cases are a sweep's own, which may take other steps than a single solve would. A search compares
+    # its trials with single solves far below the tolerance, so they must take the same.
+    is_swept: bool = False
 
     def __post_init__(self) -> None:
         if not 1e-15 <= self.rtol <= 0.1:

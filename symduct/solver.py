@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
@@ -151,6 +152,7 @@ class Solver:
         options = solver.options(rtol=rtol, threads=threads, **settings)
         columns = checked_columns(solver.description, {} if values is None else values)
         problem = solver.finding(find, such_that)
+        options = dataclasses.replace(options, is_swept=problem is solver.problem)
         batch = problem.run(columns, options)
         found = {name: batch.final[name] for name in solver.parameter_names(find)}
         if not verify:

@@ -55,7 +55,7 @@ class NativeProblem(MarchedProblem):
     def results(self, cases: Cases, options: Options) -> Array:
         lanes = 1 if self.layout.arrays else vector_width()
         method = first_method(options)
-        if cases.tangent or lanes == 1 or options.method != "auto":
+        if cases.tangent or lanes == 1 or options.method != "auto" or not options.is_swept:
             return self._results(cases, options, method, lanes)
         if self.layout.expandable:
             return self._results(cases, options, "taylor", lanes)

@@ -48,6 +48,7 @@ class RegimeProblem:
     ) -> Batch:
         count = count_cases(values, stop, seeds)
         cases, stops = spread_all(self.description.defaults | dict(values), count), spread(stop, count)
+        options = dataclasses.replace(options, is_swept=False)
         if seeds is not None:
             options = dataclasses.replace(options, rtol=min(options.rtol, _DIFFERENCE_RTOL))
 

@@ -25,7 +25,9 @@ def equilibrium(
     steps, size = way.trace.steps, len(names)
     if not names or len(steps) < 5:
         return None
-    tight = dataclasses.replace(options, rtol=1e-12, method="auto", max_steps=min(options.max_steps, 500))
+    tight = dataclasses.replace(
+        options, rtol=1e-12, method="auto", is_swept=False, max_steps=min(options.max_steps, 500)
+    )
     stop = steps[0] + 4 * np.median(np.diff(steps))
     sampled = way.trace.sample(steps[0] + (steps[-1] - steps[0]) * np.array([0, 0.5, 0.71, 0.87, 0.99]))
     path = np.column_stack([sampled[STATE + name] for name in names])

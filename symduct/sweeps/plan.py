@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping
@@ -99,7 +100,9 @@ def make_plan(
             raise InputError(f"{name} is both varied and set. Leave out one of the two.")
     conditions = [such_that] if isinstance(such_that, str) else list(such_that or ())
     results = list(dict.fromkeys([*found, *(variable.name for variable in description.outputs)]))
-    task = Task(solver.finding(found, conditions), fixed, solver.options(**settings), results)
+    problem = solver.finding(found, conditions)
+    options = dataclasses.replace(solver.options(**settings), is_swept=problem is solver.problem)
+    task = Task(problem, fixed, options, results)
     return Plan(description, built.program, cases, task, found, list(map(str, conditions)))
 
 

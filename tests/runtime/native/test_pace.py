@@ -5,11 +5,11 @@ import pytest
 import sympy as sp
 
 import symduct
+from symduct.runtime.problem import Options
 
 
 def both_ways(solver, cases):
-    """A named method keeps its usual pace."""
-    return [solver.problem.run(cases, solver.options(method=method)) for method in ("auto", "dop853")]
+    return [solver.problem.run(cases, Options(is_swept=is_swept)) for is_swept in (True, False)]
 
 
 def test_a_long_relaxation_is_spread_out():

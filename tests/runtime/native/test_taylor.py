@@ -8,6 +8,7 @@ import sympy as sp
 
 import symduct
 from symduct.codegen.driver import program
+from symduct.runtime.problem import Options
 
 K = np.linspace(0.9, 1.1, 11)
 
@@ -22,7 +23,7 @@ def model_of(rates, start, end):
 
 
 def swept(solver, **options):
-    return solver.problem.run({"k": K}, solver.options(**options))
+    return solver.problem.run({"k": K}, Options(**options, is_swept=True))
 
 
 def solver_of(model):
@@ -67,7 +68,7 @@ def test_an_orbit_closes_and_no_case_depends_on_its_neighbours():
     final = swept(solver, rtol=1e-13).final
     assert [final["y0"][5], final["y1"][5]] == pytest.approx([0.5, 0], abs=1e-11)
     copy = pickle.loads(pickle.dumps(solver))
-    assert copy.problem.run({"k": K[7:8]}, copy.options(rtol=1e-13)).final["y0"][0] == final["y0"][7]
+    assert copy.sweep({"k": K[7:8]}, rtol=1e-13, verify=False).final["y0"][0] == final["y0"][7]
 
 
 @pytest.mark.parametrize(
