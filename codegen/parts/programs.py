@@ -24,6 +24,7 @@ _UNUSED = (
     "elementary.h",
     "explicit.h",
     "taylor.h",
+    "verner9.h",
     "collocation.h",
     "gauss.h",
     "two_point.h",

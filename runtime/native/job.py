@@ -26,6 +26,7 @@ TO_STIFF, TO_PRECISE = 1, 2
 _METHODS = {
     "dopri5": ("dopri5.h", "explicit.h"),
     "dop853": ("dop853.h", "explicit.h"),
+    "verner9": ("verner9.h", "explicit.h"),
     "taylor": ("taylor.h",),
     "rodas": ("rodas5p.h", "rosenbrock.h"),
     "rodas4": ("rodas4.h", "rosenbrock.h"),

@@ -25,8 +25,9 @@ from symduct.runtime.native.compiler import vector_width
 from symduct.runtime.native.job import Integrator, Job
 from symduct.runtime.problem import Array, Options, Program, Trace
 
-# At tolerances tighter than this, the method of order 8 takes less work than that of order 5.
-_HIGH_ORDER_BELOW = 1e-5
+# At tolerances tighter than this, the method of order 8 takes less work than that of order 5. In a sweep, that
+# of order 9 follows, which takes longer to compile than a single solve would save.
+_HIGH_ORDER_BELOW, _HIGHEST_ORDER_BELOW = 1e-5, 1e-10
 # Steadying the pace makes a step dearer by a factor between these. A pilot run is given up after so many steps.
 _PACED_COSTS, _PILOT_STEPS = (1.1, 1.4), 1000
 _FIRST_RECORDS = 256
@@ -59,6 +60,7 @@ class NativeProblem(MarchedProblem):
             return self._results(cases, options, method, lanes)
         if self.layout.expandable:
             return self._results(cases, options, "taylor", lanes)
+        method = "verner9" if options.rtol < _HIGHEST_ORDER_BELOW else method
         return self._results(
             cases, options, method, lanes, self._other_pace_pays(method, options.rtol, lanes)
         )
@@ -115,9 +117,9 @@ class NativeProblem(MarchedProblem):
         if not reasons.min(initial=0) < 0:
             return table
         stiff = _turned_stiff(reasons, options) & (method not in ("rodas", _PRECISE))
-        # Which cases go on to which method, and in how many lanes.
+        # Which cases go on to which method, and in how many lanes. A case fails only as a single solve would.
         handed = [(stiff, "rodas", lanes), (reasons == rows.ROUNDED, _PRECISE, lanes)]
-        if method == "taylor" or other_pace:
+        if method in ("taylor", "verner9") or other_pace:
             handed.append(((reasons < 0) & ~stiff, first_method(options), lanes))
         elif not cases.tangent:
             handed.append((reasons == rows.SLIDES, method, 1))

@@ -43,3 +43,11 @@ def test_order_of_the_steps(solver, method, order, step):
 def test_local_order_of_the_dense_output(solver, method, order, step):
     errors = [error(solver, method, h, mark=0.3 * h) for h in (step, step / 2)]
     assert math.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.4)
+
+
+def test_order_of_the_pair_for_tight_sweeps(solver, monkeypatch):
+    """It has no name as an option. Its error is near rounding before its order shows in full."""
+    monkeypatch.setattr("symduct.runtime.native.problem.first_method", lambda _: "verner9")
+    assert math.log2(error(solver, "auto", 1 / 4) / error(solver, "auto", 1 / 8)) > 8.5
+    errors = [error(solver, "auto", h, mark=0.3 * h) for h in (1 / 2, 1 / 4)]
+    assert math.log2(errors[0] / errors[1]) > 8.5

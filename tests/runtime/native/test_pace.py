@@ -1,4 +1,4 @@
-"""A sweep steadies its pace where that saves steps, and not elsewhere."""
+"""A sweep chooses the pace and the pair that save steps."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ import symduct
 from symduct.runtime.problem import Options
 
 
-def both_ways(solver, cases):
-    return [solver.problem.run(cases, Options(is_swept=is_swept)) for is_swept in (True, False)]
+def both_ways(solver, cases, rtol=1e-8):
+    return [solver.problem.run(cases, Options(rtol, is_swept=is_swept)) for is_swept in (True, False)]
 
 
 def test_a_long_relaxation_is_spread_out():
@@ -33,3 +33,9 @@ def test_a_clock_that_is_even_already_is_left_alone():
     plain, paced = both_ways(solver, {name: default * np.linspace(0.95, 1.05, 9)})
     assert plain.final["x"] == pytest.approx(paced.final["x"], rel=1e-7)
     assert plain.steps.sum() < paced.steps.sum()
+
+
+def test_a_tight_sweep_has_a_higher_order():
+    higher, usual = both_ways(symduct.build("choked_pipe", "native"), {"Z_L": np.linspace(0.5, 3, 9)}, 1e-13)
+    assert higher.final["x"] == pytest.approx(usual.final["x"], rel=1e-11)
+    assert higher.steps.sum() < 0.75 * usual.steps.sum()
