@@ -12,6 +12,8 @@ static void factor_entries(Solver *s, real shift)
     real fastest = ZERO;
     EACH(i, STATES) fastest = v_max(v_abs(matrix[DIAGONAL[i]]), fastest);
     s->stages.is_rounded = v_gt(DBL_EPSILON * fastest, 100 * s->job->rtol * v_abs(shift));
+    if (PRECISE)
+        s->stages.lost = DBL_EPSILON * fastest / v_abs(shift);
     model_factor(matrix);
 #endif
 }
@@ -82,18 +84,24 @@ APART void solve_sliding(Solver *s, double *b)
 #endif
 
 #if PRECISE
-/* A Rosenbrock method needs its Jacobian exact, and the factors have lost the digits of the slow modes. */
+/* A Rosenbrock method needs its Jacobian exact, and the factors have lost the digits of the slow modes. Each round
+ * of refinement leaves the same share of the error, and none is made once that is well below the tolerance. */
 APART void solve_refined(Solver *s, real *b)
 {
     real given[STATES], residual[STATES];
     copy(given, b, STATES);
     substitute_back(s, b);
+    real left = s->stages.lost;
     EACH(round, 2) {
+        const mask wanted = v_gt(left, splat(0.01 * s->job->rtol));
+        if (!any(wanted))
+            return;
+        left *= s->stages.lost;
         model_product(s->c, s->z, s->threshold, b, residual);
         EACH(i, STATES) residual[i] = (given[i] + residual[i]) - s->stages.per_step * (1.0 / GAMMA) * b[i];
         substitute_back(s, residual);
-        const mask is_defined = all_finite(residual, STATES);
-        EACH(i, STATES) b[i] += v_select(is_defined, residual[i], ZERO);
+        const mask applies = wanted & all_finite(residual, STATES);
+        EACH(i, STATES) b[i] += v_select(applies, residual[i], ZERO);
     }
 }
 #else

@@ -7,6 +7,8 @@ typedef struct {
     real per_step;
     /* Whether the step is so long beside the fastest decay that rounding may exceed the tolerance. */
     mask is_rounded;
+    /* The share of a slow mode that rounding may take from a solve. */
+    real lost;
 #if ARRAYS
     /* For chatter.h: the factor on the squared error, and the steps in a row that chatter or that it refuses. */
     double strictness;
