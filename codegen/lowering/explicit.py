@@ -90,9 +90,9 @@ class ExplicitForm:
         for node, rows in self.entries.determinants.items():
             self._note(node, None, rows.equations, 0)
         self._start = self._as_it_starts()
-        self.films = late_feed.films(
-            self._start, [switch.threshold for switch in self.switches.found.values()]
-        )
+        # Only an integrator that stops at the switch can follow a film as it fills.
+        thresholds = [switch.threshold for switch in self.switches.found.values()]
+        self.films = late_feed.films(self._start, thresholds) if switched else []
         for film in self.films:
             self._add_film(film)
 
