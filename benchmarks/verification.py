@@ -41,7 +41,8 @@ def solve_row(name: str, solver: Any, rounds: int) -> str:
 
     warm_up(read)
     works = [lambda: solver.solve(verify=False).final, read, partial(read, "error_estimates")]
-    plain, warned, estimated = least_seconds(works, 20, rounds)
+    calls = 20 if least_seconds([read], 1, 1)[0] < 0.01 else 1
+    plain, warned, estimated = least_seconds(works, calls, rounds)
     ratios = f"{warned / plain:.1f} | {estimated / plain:.1f}"
     return f"| {name} | {1e6 * plain:.0f} | {ratios} | {first_answer(solver)} |"
 
