@@ -599,6 +599,30 @@ class IterationMatrix:
         return lambda b: factors.solve(np.append(b, padding) * scale)[: b.size]
 
 
+class _Chatter:
+    """Tightens the tolerance for a spell, where steps overshoot a narrow bend in a flux to and fro and never grow."""
+
+    STEPS, MOST_REFUSALS, STRICTEST, STEPS_OF_REST = 6, 12, 1e6, 300
+
+    def __init__(self) -> None:
+        self.strictness, self.chattering, self.refusals = 1.0, 0, 0
+
+    def tightened(self, error: float, is_noise: Callable[[], bool]) -> float:
+        """A step's error, in units of the tolerance that is in force."""
+        judged = error * self.strictness
+        self.refusals = self.refusals + 1 if judged > 1 and self.strictness > 1 else 0
+        if self.chattering < 0 or (0.03 < judged <= 1 and is_noise()):
+            self.chattering += 1
+        elif judged <= 1:
+            self.chattering, self.strictness = 0, max(0.9 * self.strictness, 1.0)
+        if self.chattering == self.STEPS:
+            self.chattering, self.strictness = 0, 10 * self.strictness
+        # Rounding looks the same, and no tolerance cures it.
+        if self.refusals > self.MOST_REFUSALS or self.strictness > self.STRICTEST:
+            self.chattering, self.strictness = -self.STEPS_OF_REST, 1.0
+        return judged
+
+
 class Rodas(OdeSolver):
     """`factored(y, shift)` gives the function that solves with shift M - J at y.
 
@@ -613,13 +637,14 @@ class Rodas(OdeSolver):
         self.mass, self.factored, self.norm = settings["mass"], settings["factored"], settings["norm"]
         self.h_abs, self.max_step = settings["first_step"], settings.get("max_step", np.inf)
         self.f, self.stages = self.fun(t0, self.y), np.zeros((len(ARGUMENT), self.n))
+        self.origin, self.chatter = t0, _Chatter()
 
     def _step_impl(self) -> tuple[bool, str | None]:
         h, growth = min(self.h_abs, self.max_step, self.t_bound - self.t), 6.0
         while h > 10 * np.spacing(self.t):
             y = self._attempt(h)
             f = self.fun(self.t + h, y)
-            error = self.norm(self.stages[-1], np.maximum(np.abs(y), np.abs(self.y))) + 0 * f.sum()
+            error = self._error(h, y) + 0 * f.sum()
             self.h_abs = h * (
                 0.2 if np.isnan(error) else min(growth, max(0.2, 0.9 / (error + 1e-30) ** 0.25))
             )
@@ -629,6 +654,11 @@ class Rodas(OdeSolver):
                 return True, None
             h, growth = self.h_abs, 1.0
         return False, self.TOO_SMALL_STEP
+
+    def _error(self, h: float, y: Any) -> float:
+        near = np.maximum(np.abs(y), np.abs(self.y))
+        error, is_short = self.norm(self.stages[-1], near), h < 0.02 * (self.t - self.origin)
+        return self.chatter.tightened(error, lambda: is_short and self.norm(y - self.y, near) < 30 * error)
 
     def _attempt(self, h: float) -> Any:
         stages, point, f = self.stages, self.y, self.f
