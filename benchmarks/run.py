@@ -54,7 +54,7 @@ def compared(
     chosen = [name for name in solvers if name in (*(options.solver or [name]), "symduct")]
     searches = [precision.Search(problem, name) for name in chosen if precision.applies(name, problem)]
     for error in problem.errors:
-        found = precision.at_equal_error(searches, error, 0 if options.quick else 3)
+        found = precision.at_equal_error(searches, error, 0 if options.quick else 10)
         results[f"{problem.name} at {error:.0e}"] = found
         yield error, {solver: row["seconds"] for solver, row in found.items()}
     points = [point for search in searches for point in search.points.values()]
