@@ -7,12 +7,13 @@ most of the time. They do not read the values at the point, so series that diffe
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from symduct.codegen.graph.derivatives import SLOPES
-from symduct.codegen.graph.nodes import VARYING, Node, ancestors
+from symduct.codegen.graph.derivatives import SLOPES, jacobian
+from symduct.codegen.graph.nodes import VARYING, Node, ancestors, substitute
 from symduct.codegen.graph.routine import is_condition
 
 _FUNCTIONS = SLOPES.keys() - {"abs", "tgamma", "lgamma"}
@@ -74,12 +75,12 @@ class Recurrences:
 def recurrences(states: Sequence[Node], rates: Sequence[Node]) -> Recurrences:
     """For rates that are `is_analytic`."""
     builder = _Builder(states, rates)
-    per_next = builder.graph.input("per_next")
-    terms = [builder.term(rate) * (builder.step * per_next) for rate in rates]
+    terms = [builder.term(rate) for rate in rates]
     hazards = list(dict.fromkeys(hazard for node in list(builder.terms) for hazard in builder.hazards(node)))
-    stored: list[Node] = []
-    while len(stored) < len(builder.places):  # A slope, such as the cosine for a sine, brings further series.
-        stored += [builder.whole(series) for series in list(builder.places)[len(stored) :]]
+    for i, term in enumerate(terms):
+        terms[i] = builder.gathered(term, set(ancestors([*terms[:i], *terms[i + 1 :], *builder.stored()])))
+    stored, per_next = builder.stored(), builder.graph.input("per_next")
+    terms = [term * (builder.step * per_next) for term in terms]
     order = builder.order, builder.per_order, per_next
     return Recurrences(
         order, builder.step, stored, terms, builder.convolutions, builder.previous, builder.first, hazards
@@ -113,6 +114,30 @@ class _Builder:
             else:
                 self.terms[new] = self.graph.zero if new in self or not new.args else self._rule(new)
         return self.terms[node]
+
+    def stored(self) -> list[Node]:
+        found: list[Node] = []
+        while len(found) < len(self.places):  # A slope, such as the cosine for a sine, brings further series.
+            found += [self.whole(series) for series in list(self.places)[len(found) :]]
+        return found
+
+    def gathered(self, term: Node, shared: Container[Node]) -> Node:
+        """Makes one convolution of several with a common series, if nothing else needs them: a b + a c = a (b + c)."""
+        series = list(self.places)
+        own = [
+            pair
+            for pair, node in self.convolutions.items()
+            if node not in shared and not any(series[place].weighted for place in pair)
+        ]
+        slopes = jacobian([term], [self.convolutions[pair] for pair in own])
+        factors = {own[k]: slope for (_, k), slope in slopes.items() if slope.level != VARYING}
+        for place, _ in Counter(place for pair in factors for place in pair).most_common():
+            pairs = [pair for pair in factors if place in pair and pair[0] != pair[1]]
+            if len(pairs) > 1:
+                rest = self.graph.total(factors.pop(pair) * series[sum(pair) - place].node for pair in pairs)
+                (term,) = substitute([term], {self.convolutions.pop(pair): self.graph.zero for pair in pairs})
+                term += self._convolved(series[place].node, rest)
+        return term
 
     def whole(self, series: Series) -> Node:
         term = self.term(series.node)

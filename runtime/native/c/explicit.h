@@ -10,7 +10,7 @@ typedef struct {
 INLINE real combination(const Solver *s, const double *weights, int count, int i)
 {
     real sum = weights[0] * s->f[i];
-    UNROLLED for (int j = 1; j < count; j++)
+    _Pragma("GCC unroll 32") for (int j = 1; j < count; j++)
         if (weights[j] != 0)
             sum += weights[j] * (j == STAGES - 1 ? s->f1[i] : s->stages.k[j][i]);
     return sum;
