@@ -8,6 +8,7 @@ from typing import Any
 from symduct.codegen.lowering.expansion import is_expandable
 from symduct.codegen.lowering.explicit import ExplicitForm
 from symduct.codegen.lowering.system import System, condition, reported
+from symduct.codegen.rewriting.economy import work
 from symduct.models.checks.units.dimensions import si_units
 from symduct.models.form.graph import plain
 from symduct.models.language.indices import Indexed
@@ -103,6 +104,7 @@ def layout(explicit: ExplicitForm, system: System) -> dict[str, Any]:
         "knots": explicit.switches.knots,
         **({"unlocated_jumps": True} if has_unlocated_jumps(form) else {}),
         **({"expandable": True} if is_expandable(system) else {}),
+        **({} if system.has_arrays else {"work": work(system.rates)}),
         "clocked": system.clocked,
         "projected": bool(system.correction),
         "implicit": system.is_implicit,

@@ -47,6 +47,11 @@ def economised(outputs: Sequence[Node]) -> list[Node]:
     return _written(outputs[0].graph, table, [table.products[node] for node in outputs])
 
 
+def work(outputs: Sequence[Node]) -> int:
+    """Rough cycles for one evaluation, if no operations overlapped."""
+    return sum(_DELAYS.get(node.op, 4) for node in ancestors(outputs) if node.level == VARYING and node.args)
+
+
 class _Table:
     """Every node as a product. An atom is a node left as it is, or an operation on products."""
 

@@ -78,6 +78,8 @@ class Layout:
     unlocated_jumps: bool = False
     # Whether there is a kernel for Taylor's method.
     expandable: bool = False
+    # Rough cycles for one evaluation of scalar rates.
+    work: int = 0
 
     @staticmethod
     def parse(text: str) -> Layout:

@@ -28,8 +28,10 @@ from symduct.runtime.problem import Array, Options, Program, Trace
 # At tolerances tighter than this, the method of order 8 takes less work than that of order 5. In a sweep, that
 # of order 9 follows, which takes longer to compile than a single solve would save.
 _HIGH_ORDER_BELOW, _HIGHEST_ORDER_BELOW = 1e-5, 1e-10
-# Steadying the pace makes a step dearer by a factor between these. A pilot run is given up after so many steps.
-_PACED_COSTS, _PILOT_STEPS = (1.1, 1.4), 1000
+# In the cycles of `Layout.work`: what a stage spends on each state, and what a steady pace adds for each.
+_STAGE_WORK, _PACE_WORK = 24, 30
+# A pilot run is given up after so many steps.
+_PILOT_STEPS = 1000
 _FIRST_RECORDS = 256
 _PRECISE = "rodas+precise"
 
@@ -101,9 +103,10 @@ class NativeProblem(MarchedProblem):
             case, options = Cases(list(self._defaults), 1), Options(rtol, max_steps=_PILOT_STEPS)
             run = partial(self.integrator(method, lanes).results, case, options)
             usual, other = run()[:, 0], run(other_pace=True)[:, 0]
-            # In a clock, the end is a root, and locating it is worth a step.
-            steps = other[rows.STEPS]
-            cost = steps / min(_PACED_COSTS) if self.layout.clocked else (steps + 1) * max(_PACED_COSTS)
+            count = len(self.layout.states)
+            dearer = 1 + _PACE_WORK * count / (self.layout.work + _STAGE_WORK * count)
+            # Whole steps are a coarse measure, so the other pace must win by more than one.
+            cost = (other[rows.STEPS] + 1) * (1 / dearer if self.layout.clocked else dearer)
             self._other_paces[method, rtol] = bool(
                 usual[rows.REASON] == other[rows.REASON] >= 0 and cost < usual[rows.STEPS]
             )
