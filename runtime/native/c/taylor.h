@@ -32,12 +32,12 @@ HOT void model_rates(int count, int64_t stride, const real *c, const real *z, co
 
 #include "solver.h"
 
-/* The even order with the least work for a unit of the way, where a step is about rtol^(1 / order) of the series' radius. */
+/* The order with the least work for a unit of the way, where a step is about rtol^(1 / order) of the series' radius. */
 static int best_order(double rtol)
 {
     int best = 0;
     double least = INFINITY;
-    for (int order = 6; order <= MOST_TERMS; order += 2) {
+    for (int order = 5; order <= MOST_TERMS; order++) {
         const double step = 400 + 4 * TERM_WORK + order * (20 + TERM_WORK + 4 * STATES + 0.75 * order * CONVOLUTIONS);
         const double work = step * pow(rtol, -1.0 / order);
         if (work < least)
@@ -105,22 +105,20 @@ INLINE void interpolate(const Solver *s, real t, real *z)
     UNROLLED EACH(i, STATES) z[i] = s->z[i] + share * sum[i];
 }
 
-/* Sets z1, and leaves the slope of the series there, times the step, in the defect. The odd and the even terms are
- * summed apart, which halves the chain of dependent operations. */
+/* Sets z1, and leaves the slope of the series there, times the step, in the defect. */
 INLINE void sum_series(Solver *s)
 {
     Stages *own = &s->stages;
-    const real share = s->taken / own->unit, square = share * share;
-    real sum[STATES][2], slope[STATES][2];
-    UNROLLED for (int i = 1; i < STATES; i++) UNROLLED EACH(j, 2) sum[i][j] = own->terms[ORDER - j][i], slope[i][j] = ZERO;
-    for (int k = ORDER - 2; k; k -= 2) UNROLLED for (int i = 1; i < STATES; i++) UNROLLED EACH(j, 2) {
-        slope[i][j] = slope[i][j] * square + sum[i][j];
-        sum[i][j] = sum[i][j] * square + own->terms[k - j][i];
+    const real share = s->taken / own->unit;
+    real sum[STATES], slope[STATES];
+    UNROLLED for (int i = 1; i < STATES; i++) sum[i] = own->terms[ORDER][i], slope[i] = ZERO;
+    for (int k = ORDER - 1; k; k--) UNROLLED for (int i = 1; i < STATES; i++) {
+        slope[i] = slope[i] * share + sum[i];
+        sum[i] = sum[i] * share + own->terms[k][i];
     }
     UNROLLED for (int i = 1; i < STATES; i++) {
-        const real even = square * sum[i][0], change = share * sum[i][1] + even;
-        s->z1[i] = s->z[i] + change;
-        own->defect[i] = change + even + 2.0 * square * (share * slope[i][1] + square * slope[i][0]);
+        s->z1[i] = s->z[i] + share * sum[i];
+        own->defect[i] = share * (slope[i] * share + sum[i]);
     }
     s->z1[0] = s->x1;
 }

@@ -97,3 +97,11 @@ def test_an_event_is_found_on_the_series():
     model = model_of(lambda t, k, x, v: [v, -(k**2) * x], [1, 0], 10)
     model.event("level", model["y0"])
     assert swept(solver_of(model), rtol=1e-12).final["t"] == pytest.approx(np.pi / 2 / K, rel=1e-11)
+
+
+def test_convolutions_are_gathered_across_shifted_factors():
+    model = model_of(lambda t, k, x, y, z: [(x + 1) * y + k * (x - 1) * z, -y, -2 * z], [1, 1, 1], 3)
+    assert "#define CONVOLUTIONS 1\n" in program(model)("c+series")
+    solver = solver_of(model)
+    series, pair = swept(solver, rtol=1e-12), swept(solver, rtol=1e-13, method="dop853")
+    assert series.final["y0"] == pytest.approx(pair.final["y0"], rel=1e-11) and series.steps.max() < 12
