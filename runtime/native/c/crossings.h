@@ -37,7 +37,9 @@ static void locate(Solver *s)
     /* Far along a table, the rounding of the coordinate is a larger share of a step than that. */
     if (HOLDS_ROWS && !CLOCKED)
         past = v_max(v_min(2 * DBL_EPSILON * v_abs(s->z[0] / s->taken), splat(1e-8)), past);
-    real scale[ROOTS], g[ROOTS];
+    /* A root that is met again at once was not passed by enough to outweigh its indicator's rounding. */
+    past = v_max(v_min(100.0 * past * s->chatter * s->chatter, splat(1e-10)), past);
+    real scale[ROOTS], g[ROOTS], slope[ROOTS], margin[RANGES + 1];
     SCRATCH(z, STATES);
     EACH(k, ROOTS) scale[k] = v_select(has_crossed(k, s->g1[k]), 1.0 / (v_max(s->g[k], ZERO) - s->g1[k]), ZERO);
     real low = ZERO, high = ONE, at_low = lowest_indicator(s->g, scale) + past, at_high = lowest_indicator(s->g1, scale) + past;
@@ -50,7 +52,11 @@ static void locate(Solver *s)
         real t = low + (high - low) * at_low / (at_low - at_high);
         t = v_select(~fresh & v_gt(t, low) & v_gt(high, t) & -(int64_t)(round < 8 || round % 2), t, 0.5 * (low + high));
         interpolate(s, t, z);
-        model_indicators(s->c, z, s->threshold, g);
+        /* Each routine may sum an array in another order, so the one that will judge the result finds it too. */
+        if (ARRAYS)
+            model_roots(s->c, z, s->threshold, s->f, g, slope, margin);
+        else
+            model_indicators(s->c, z, s->threshold, g);
         orient(s, z, g, NULL);
         const real value = lowest_indicator(g, scale) + past;
         const mask beyond = open & v_gt(past, value), before = open & ~beyond;

@@ -49,6 +49,14 @@ def test_events_on_a_wall_value_and_an_integral(backend):
     assert not solution.warnings
 
 
+@pytest.mark.slow
+def test_an_event_on_a_sum_is_passed_however_the_sum_is_rounded():
+    solver = slab("native")
+    for cells in range(19, 30):
+        solution = solver.solve({"level": 0.3}, rtol=1e-11, cells=cells, max_steps=5000, verify=False)
+        assert [name for name, _ in solution.events] == ["half gone", "cold"]
+
+
 def test_a_short_pulse_at_a_wall_is_not_stepped_over(backend):
     solution = slab(backend).solve({"pulse": 1000}, rtol=1e-5)
     assert solution.final["total"] == pytest.approx(back_temperature(0.0995), rel=5e-4)
