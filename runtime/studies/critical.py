@@ -64,10 +64,10 @@ class PhaseSpace:
         rates, vectors = np.linalg.eig(matrix)
         if np.abs(rates).max() < _DEGENERATE * np.abs(matrix).max():
             return None
-        if np.iscomplexobj(rates) or not rates.min() < 0 < rates.max():
-            self.other = "spiral" if np.iscomplexobj(rates) else "node"
+        if rates.imag.any() or not rates.real.min() < 0 < rates.real.max():
+            self.other = "spiral" if rates.imag.any() else "node"
             return None
-        way = plane @ vectors[:, rates.argmin()]
+        way = plane @ vectors[:, rates.real.argmin()].real
         way *= np.sign(way[0]) * self.system.direction * self.sizes
         distance = float(np.linalg.norm((last - point) / self.sizes))
         # The run strays by distance^2 / length, and the line by length^2.
