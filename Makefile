@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# The version in .python-version, if it is installed under that name.
+PYTHON ?= $(shell command -v python$$(cat .python-version) || echo python3)
 BIN := .venv/bin
 LOWEST ?= .venv/lowest
 
@@ -36,8 +37,8 @@ generated: .venv/core
 benchmarks: .venv/benchmarks
 	$(BIN)/python benchmarks/run.py
 
-.venv/core: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+.venv/core: pyproject.toml .python-version
+	test "$$($(BIN)/python -V 2>&1)" = "$$($(PYTHON) -V)" || $(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
 	touch $@
 

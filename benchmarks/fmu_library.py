@@ -37,7 +37,7 @@ def largest_error(path: str, kind: str, solution: symduct.Solution) -> tuple[flo
 def _along(solution: symduct.Solution, name: str) -> np.ndarray:
     try:
         return np.ravel(solution[name])
-    except (KeyError, symduct.InputError):
+    except KeyError, symduct.InputError:
         return np.zeros(1)
 
 

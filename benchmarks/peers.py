@@ -110,7 +110,7 @@ def scipy_settings(problem: Problem, plain: bool = False) -> Iterator[tuple[str,
     def rhs(s: float, z: Any, c: list[float]) -> Any:
         try:
             return np.array(rates(s, z if plain else z.tolist(), c), float)
-        except (TypeError, ValueError):  # A trial step left the domain of `math`. NaN has it rejected.
+        except TypeError, ValueError:  # A trial step left the domain of `math`. NaN has it rejected.
             return [np.nan] * len(z)
 
     steps = 0

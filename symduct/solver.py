@@ -382,7 +382,7 @@ class Solver:
                 given[name] = float(value)
             else:
                 return given
-        except (KeyError, AttributeError):
+        except KeyError, AttributeError:
             pass
         return checked_values(self.description, values)
 

@@ -178,7 +178,7 @@ def test_the_table_says_what_works_and_what_is_refused(kind, tmp_path, monkeypat
         try:
             getattr(trials, feature)()
             works[feature] = True
-        except (symduct.InputError, symduct.ModelError):
+        except symduct.InputError, symduct.ModelError:
             works[feature] = False
     assert works == table()[kind]
 

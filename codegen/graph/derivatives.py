@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TypeVar
 
 from symduct.codegen.graph import arrays
 from symduct.codegen.graph.lookups import Lookup
 from symduct.codegen.graph.nodes import LITERAL, Node, ancestors
 from symduct.codegen.graph.procedures import Procedure
-
-Key = TypeVar("Key", bound=Hashable)
 
 
 def _call(name: str, *args: Node) -> Node:
@@ -53,7 +50,7 @@ _FLAT = {"sign", "floor", "gt", "ge", "eq", "and", "or", "not"}
 _ORDER_STEP = 2.0**-11
 
 
-def gradients(
+def gradients[Key: Hashable](
     outputs: Sequence[Node],
     seeds: Mapping[Node, Mapping[Key, Node]],
     moved: Callable[[Node, Key], Key] | None = None,
@@ -167,7 +164,7 @@ def _root_rate(op: Procedure, root: Node, rates: list[Node]) -> Node:
     leaves, zero = [*op.variables, *op.formals], op.body.graph.zero
     slopes = jacobian([op.body], leaves)
     own, *others = op.inlined([slopes.get((0, j), zero) for j in range(len(leaves))], [root, *root.args[2:]])
-    return -root.graph.total(map(_unless_zero, rates[2:], others)) / own
+    return -root.graph.total(map(_unless_zero, rates[2:], others, strict=False)) / own
 
 
 def _integral_rate(op: Procedure, integral: Node, rates: list[Node]) -> Node:

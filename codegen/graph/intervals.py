@@ -219,7 +219,7 @@ def _equality(a: Interval, b: Interval) -> Interval:
     graph = a.low.graph
     if a is b:  # This is the test for NaN.
         return Interval(*[graph.compare("eq", a.low, a.low)] * 2)
-    return Interval(*map(graph.both, _order("ge", a, b), _order("ge", b, a)))
+    return Interval(*map(graph.both, _order("ge", a, b), _order("ge", b, a), strict=True))
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
@@ -237,7 +237,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "gt": lambda a, b: _order("gt", a, b),
     "ge": lambda a, b: _order("ge", a, b),
     "eq": _equality,
-    "and": lambda a, b: Interval(*map(a.low.graph.both, a, b)),
-    "or": lambda a, b: Interval(*map(a.low.graph.either, a, b)),
+    "and": lambda a, b: Interval(*map(a.low.graph.both, a, b, strict=True)),
+    "or": lambda a, b: Interval(*map(a.low.graph.either, a, b, strict=True)),
     "not": lambda a: Interval(*map(a.low.graph.opposite, a[::-1])),
 }

@@ -166,7 +166,7 @@ class _Search:
             return False
         try:
             far, close = (self._moved(pivot, self._value(point) + step, after) for step in (1e-2, 1e-3))
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             return False
         shrinking = {node for node in far if abs(close[node]) < abs(far[node]) / 5}
         return abs(close[after[-1]]) <= 3 * abs(far[after[-1]]) and bool(self._cancelled(shrinking, counted))
@@ -191,7 +191,7 @@ class _Search:
                     if each.level == LITERAL
                     else _FLOAT[each.op](*map(self.values.__getitem__, each.args))
                 )
-            except (ArithmeticError, ValueError, KeyError):
+            except ArithmeticError, ValueError, KeyError:
                 value = math.nan
             usable = each.level == LITERAL or 1e-100 < abs(value) < 1e100
             self.values.setdefault(each, value if usable else 0.5 + each.index * 0.6180339887 % 0.4)

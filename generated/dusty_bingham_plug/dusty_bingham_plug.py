@@ -1196,7 +1196,7 @@ def broken_requirement(case: Case, solved: Solved) -> str:
     return next((label for label, broken in zip(labels, is_broken, strict=True) if broken), "")
 
 
-def is_outside(margins: Array, tolerance: float) -> Array:
+def is_outside(margins: Array, tolerance: float) -> NDArray[np.bool]:
     """Whether each row falls below zero by more than the solution's error."""
     sizes = np.abs(margins).max(axis=1, where=np.isfinite(margins), initial=0.0)
     return (margins < -SLACK * tolerance * sizes[:, None]).any(axis=1)

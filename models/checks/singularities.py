@@ -143,7 +143,7 @@ def _evaluate(
         try:
             value = dag.nodes[node].xreplace(values)
             values[node] = value if value.is_Number else value.evalf()
-        except (TypeError, ValueError):  # a comparison with a value that is not real
+        except TypeError, ValueError:  # a comparison with a value that is not real
             values[node] = sp.nan
     return values
 
@@ -154,6 +154,6 @@ def _positive_root(expression: sp.Expr, variable: sp.Symbol) -> float | None:
         return None
     try:
         roots = mpmath.polyroots([float(c) for c in polynomial.all_coeffs()], maxsteps=200, extraprec=60)
-    except (mpmath.libmp.NoConvergence, ValueError):
+    except mpmath.libmp.NoConvergence, ValueError:
         return None
     return next((float(root.real) for root in roots if root.imag == 0 and root.real > 0), None)

@@ -7,14 +7,12 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
-T = TypeVar("T")
 # SymPy has a few bare `except` clauses, so the interruption is repeated until it gets through.
 _REPEAT = 0.05
 
 
-def within(seconds: float, work: Callable[[], T]) -> T | None:
+def within[T](seconds: float, work: Callable[[], T]) -> T | None:
     """What `work` returns, or None if it has not finished in time. Limits may be nested."""
 
     class Expired(BaseException):

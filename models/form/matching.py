@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import TypeVar
 
 from sympy.utilities.iterables import strongly_connected_components
 
-E = TypeVar("E", bound=Hashable)
-V = TypeVar("V", bound=Hashable)
 
-
-def match(incidence: Mapping[E, Sequence[V]]) -> dict[V, E]:
+def match[E: Hashable, V: Hashable](incidence: Mapping[E, Sequence[V]]) -> dict[V, E]:
     """A largest pairing of variables with equations that contain them, favouring earlier entries."""
     owner: dict[V, E] = {}
     for equation in incidence:
@@ -29,7 +25,7 @@ def match(incidence: Mapping[E, Sequence[V]]) -> dict[V, E]:
     return owner
 
 
-def surplus_equations(incidence: Mapping[str, Sequence[V]], owner: Mapping[V, str]) -> list[str]:
+def surplus_equations[V: Hashable](incidence: Mapping[str, Sequence[V]], owner: Mapping[V, str]) -> list[str]:
     """The equations that compete for too few variables (Dulmage and Mendelsohn's overdetermined part)."""
     paired = set(owner.values())
     found = [equation for equation in incidence if equation not in paired]
@@ -38,7 +34,7 @@ def surplus_equations(incidence: Mapping[str, Sequence[V]], owner: Mapping[V, st
     return list(filter(set(found).__contains__, incidence))
 
 
-def loose_variables(
+def loose_variables[V: Hashable](
     incidence: Mapping[str, Sequence[V]], owner: Mapping[V, str], every: Iterable[V]
 ) -> list[V]:
     """The variables that share too few equations."""
@@ -49,7 +45,7 @@ def loose_variables(
     return [v for v in variables if v in found]
 
 
-def blocks(incidence: Mapping[str, Sequence[V]], owner: Mapping[V, str]) -> list[list[V]]:
+def blocks[V: Hashable](incidence: Mapping[str, Sequence[V]], owner: Mapping[V, str]) -> list[list[V]]:
     """The smallest sets of variables that must be solved for together, each after those that it needs."""
     variables = list(owner)
     place = {v: i for i, v in enumerate(variables)}

@@ -65,7 +65,7 @@ class _Point:
         if expression not in self._values:
             try:
                 self._values[expression] = self._compute(expression)
-            except (ArithmeticError, ValueError):
+            except ArithmeticError, ValueError:
                 self._values[expression] = self._drawn()
         return self._values[expression]
 

@@ -45,7 +45,7 @@ class AtStart:
                     np.broadcast_arrays(arguments[0], *self._function(*arguments[1:]))[1:], complex
                 )
             return np.where(results.imag == 0, results.real, np.nan)
-        except (ArithmeticError, ValueError, TypeError, NameError, NotImplementedError):
+        except ArithmeticError, ValueError, TypeError, NameError, NotImplementedError:
             return np.full((len(self._expressions), *arguments[0].shape), np.nan)
 
     def _compiled(self) -> Callable[..., Any]:

@@ -48,7 +48,7 @@ def common_unit(text: str) -> Size | None:
         return None
     try:
         return _read(ast.parse(text.replace("^", "**"), mode="eval").body)
-    except (SyntaxError, LookupError):
+    except SyntaxError, LookupError:
         return None
 
 

@@ -67,6 +67,6 @@ def _evaluate(expression: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> float | No
         return None
     try:
         number = float(expression.xreplace(values))
-    except (TypeError, ValueError, ArithmeticError):
+    except TypeError, ValueError, ArithmeticError:
         return None
     return number if math.isfinite(number) else None

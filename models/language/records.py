@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import sympy as sp
 
@@ -170,10 +170,7 @@ class Derivation:
     source: str = ""
 
 
-Record = TypeVar("Record")
-
-
-def rewritten(record: Record, rewrite: Callable[[Any], Any]) -> Record:
+def rewritten[Record](record: Record, rewrite: Callable[[Any], Any]) -> Record:
     """The record with each expression rewritten, but for its own symbol; the same object if none changes."""
 
     def new(value: Any) -> Any:

@@ -55,7 +55,7 @@ def _telling(model: Model, expression: sp.Basic, index: sp.Symbol, values: range
         for entry in entries:
             places = sp.lambdify(index, entry.entry, "numpy")(each)
             marks.append((places < 0) | (places >= model.index_of(entry.name).count) | (places % 1 != 0))
-    except (NameError, TypeError, NotImplementedError):
+    except NameError, TypeError, NotImplementedError:
         raise ModelError(f"An entry must be chosen by arithmetic on the index {index}.") from None
     kinds = np.packbits(np.array([np.broadcast_to(mark, each.shape) for mark in marks], bool), axis=0).T
     keys = np.ascontiguousarray(kinds).view(f"V{kinds.shape[1]}").ravel()

@@ -44,7 +44,7 @@ def reduce(model: Model) -> Form:
         *(record for table in tables for record in table.values()),
     ]
     for known, form in _last[:]:
-        if len(known) == len(content) and all(map(operator.is_, known, content)):
+        if len(known) == len(content) and all(map(operator.is_, known, content, strict=True)):
             return form
     rest = split_constants(model)[1] if model.axis else scalar_model(model)
     form = residual_form(two_point(rest).marched if is_two_point(rest) else rest)

@@ -65,7 +65,7 @@ def _fit_initial_values(model: Model, flat: Model) -> None:
     try:
         dag = DerivativeGraph(flat)
         held = dag.varies_with(sp.Tuple(*(dag.convert(eq.residual) for eq in flat.equations.values())))
-    except (ModelError, StructureError, graphlib.CycleError):
+    except ModelError, StructureError, graphlib.CycleError:
         return  # The checks and the later passes name the mistake.
     for name in names:
         entries = [flat.unknowns[entry_name(name, k)] for k in range(model.index_of(name).count)]

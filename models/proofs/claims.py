@@ -118,7 +118,7 @@ def _repair(model: Model, claim: Equation) -> Repair | None:
 
     try:
         return within(_REPAIR_SECONDS, search)
-    except (ModelError, NotImplementedError, RecursionError):
+    except ModelError, NotImplementedError, RecursionError:
         return None
 
 

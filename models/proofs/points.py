@@ -258,6 +258,6 @@ class Point(dict):  # type: ignore[type-arg]
             widths = [max(map(abs, column)) for column in zip(*rows, strict=True)]
             matrix = mp.matrix([[e / width for e, width in zip(row, widths, strict=True)] for row in rows])
             step = mp.lu_solve(matrix, [r / height for r, height in zip(residuals, heights, strict=True)])
-        except (ZeroDivisionError, TypeError):  # mpmath raises the second for a column of zeros
+        except ZeroDivisionError, TypeError:  # mpmath raises the second for a column of zeros
             return None
         return [s / width for s, width in zip(step, widths, strict=True)]

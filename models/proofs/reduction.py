@@ -45,7 +45,7 @@ def simplifies_to_zero(jets: Jets, expression: sp.Expr, seconds: float) -> bool:
         hard = any(sp.count_ops(i.function) > _SIMPLE_INTEGRAND for i in whole.atoms(sp.Integral))
         try:
             return not hard and sp.count_ops(whole) <= _MOST_OPERATIONS and sp.simplify(whole) == 0
-        except (NotImplementedError, TypeError, ValueError, AttributeError, sp.PolynomialError):
+        except NotImplementedError, TypeError, ValueError, AttributeError, sp.PolynomialError:
             return False
 
     return bool(within(seconds, simplified))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -21,7 +20,6 @@ from symduct.models.proofs.trials import Trials
 _SECONDS = 10.0
 _MOST_TERMS = 40
 Terms = tuple[sp.Expr, ...]
-T = TypeVar("T")
 
 
 class Sameness:
@@ -113,11 +111,11 @@ class Sameness:
             self.model.definitions[name] = replace(first.definitions[name], symbol=symbol, expression=body)
 
 
-def _safely(work: Callable[[], T]) -> T | None:
+def _safely[T](work: Callable[[], T]) -> T | None:
     """What cannot be evaluated, or not in time, is compared as it is written."""
     try:
         return within(_SECONDS, work)
-    except (ModelError, NotImplementedError, RecursionError):
+    except ModelError, NotImplementedError, RecursionError:
         return None
 
 

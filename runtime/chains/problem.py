@@ -162,7 +162,7 @@ class _Cases:
         trace = passed(stage.problem, trace, options) if passed and trace.status == SINGULAR else trace
         final = {name: np.array([value]) for name, value in trace.final.items()}
         status, steps, outside = np.array([[trace.status], [len(trace.steps) - 1], [trace.outside]])
-        batch = Batch(status, final, np.zeros(1), steps, outside, lambda _: trace.message)
+        batch = Batch(status.astype(np.int8), final, np.zeros(1), steps, outside, lambda _: trace.message)
         self._leave(stage, batch, shift, moving, status == COMPLETED)
         return ElementTrace(stage.label, trace, shift.item(), stage.names, stage.place)
 

@@ -182,7 +182,7 @@ def _cause(module: dict[str, Any], values: list[Any], with_outputs: bool) -> str
 
 def _array_cause(layout: Layout, module: dict[str, Any], values: list[Any], states: Array) -> str | None:
     for array, node in zip(layout.arrays, module["RATES"][len(layout.states) :], strict=True):
-        for entry in np.flatnonzero(~np.isfinite(values[node]))[:1]:
+        for entry in np.flatnonzero(~np.isfinite(values[node]))[:1].tolist():
             name = [name for first, name in array.equations if first % values[node].size <= entry][-1]
             grid = values[module["GRID"]] if layout.profiles else None
             state = _state(layout, grid, states, layout.slices[array.name].start + entry)

@@ -325,6 +325,7 @@ class MarchedTrace:
 
 def steps_before(steps: Array, points: ArrayLike) -> Any:
     """For each point, the last step that does not lie beyond it."""
+    places = np.asarray(points)
     if steps[-1] < steps[0]:
-        steps, points = -steps, np.negative(points)
-    return np.maximum.accumulate(steps)[1:].searchsorted(np.asarray(points), side="right")
+        steps, places = -steps, -places
+    return np.maximum.accumulate(steps)[1:].searchsorted(places, side="right")

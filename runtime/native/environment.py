@@ -63,7 +63,7 @@ def open_library(path: str) -> ctypes.CDLL:
     try:
         process = ctypes.CDLL(None)
         save, restore = process.fegetenv, process.fesetenv
-    except (AttributeError, OSError, TypeError):  # The C library of this system does not export them.
+    except AttributeError, OSError, TypeError:  # The C library of this system does not export them.
         return ctypes.CDLL(path)
     modes = (ctypes.c_uint64 * 64)()  # This is larger than any system's fenv_t.
     save(modes)

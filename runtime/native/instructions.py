@@ -64,7 +64,7 @@ class Instructions:
         for statement in statements:
             try:
                 self._add(statement)
-            except (LookupError, ValueError):
+            except LookupError, ValueError:
                 raise Unreadable(statement) from None
 
     def scheduled(self) -> tuple[np.ndarray, np.ndarray]:

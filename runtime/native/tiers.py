@@ -40,7 +40,7 @@ def _quick_tier(source: str, defines: Mapping[str, object]) -> tuple[ctypes.CDLL
     level = "-O1" if '"tabled.h"' in source else "-Og"
     try:
         interpreter = Interpreter(source, defines, [*_SAME_BITS, level])
-    except (Unreadable, CompileError):
+    except Unreadable, CompileError:
         compiled = library(source, defines, flags=[*_SAME_BITS, "-O0"])
         return compiled, advance_of(compiled)
     return interpreter.library, interpreter.advance

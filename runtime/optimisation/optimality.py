@@ -134,7 +134,7 @@ def _nonnegative(matrix: Array, target: Array) -> Array:
     padded = np.vstack([matrix, 1e-7 * np.eye(count)]), np.append(target, np.zeros(count))
     try:
         return np.asarray(nnls(*padded, maxiter=100 * count)[0])
-    except (RuntimeError, np.linalg.LinAlgError):
+    except RuntimeError, np.linalg.LinAlgError:
         return np.zeros(count)
 
 

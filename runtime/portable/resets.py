@@ -33,7 +33,7 @@ class Resets:
         for k in np.flatnonzero((self._codes > 0) & (np.abs(values) <= blur * np.abs(slopes))):
             heading = np.sign(slopes[k])
             system.set_side(
-                k, -(self._senses[k] or heading) if self._codes[k] == reasons.AT_START else heading
+                k, -float(self._senses[k] or heading) if self._codes[k] == reasons.AT_START else heading
             )
         return self.act(np.zeros(len(values), bool), is_start=True)
 

@@ -73,7 +73,7 @@ class _Bracketing:
             self.typical.append(abs(value))
         return _Sample(at, value, trial)
 
-    def walk(self, start: _Sample, rungs: tuple[float, ...]) -> Generator[Point, Trial, None]:
+    def walk(self, start: _Sample, rungs: tuple[float, ...]) -> Generator[Point, Trial]:
         """Expand the search in both directions in turn, keeping to one while the residual falls."""
         ahead = {sign: self._ladder(sign, rungs) for sign in (-1, 1)}
         line, sign = [start], -1
@@ -101,7 +101,7 @@ class _Bracketing:
         values += [limit] if math.isfinite(limit) and rungs else []
         return [value for value in dict.fromkeys(values) if value != unknown.start][::-1]
 
-    def _descend(self, a: _Sample, b: _Sample, c: _Sample) -> Generator[Point, Trial, None]:
+    def _descend(self, a: _Sample, b: _Sample, c: _Sample) -> Generator[Point, Trial]:
         """Where the residual dips at b, two roots may lie between a and c. Golden sections look for them."""
         is_dip = all(1.000001 < _ratio(end.value, b.value) < math.inf for end in (a, c))
         for _ in range(_MOST_DIP_TRIALS if is_dip and not self.goal.by_halves else 0):
@@ -113,7 +113,7 @@ class _Bracketing:
                 return
             a, b, c = (a, new, b) if abs(new.value) < abs(b.value) else (new, b, c)
 
-    def _narrow(self, a: _Sample, b: _Sample, others: list[_Sample]) -> Generator[Point, Trial, None]:
+    def _narrow(self, a: _Sample, b: _Sample, others: list[_Sample]) -> Generator[Point, Trial]:
         """Close in on a change of sign, or on the edge of the trials that count in case a root lies before it."""
         if _side(a) == _side(b):
             return

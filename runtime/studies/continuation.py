@@ -6,6 +6,7 @@ import bisect
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symduct.runtime.marching.diagnosis import place
 from symduct.runtime.marching.layout import Layout
@@ -114,7 +115,7 @@ class TransonicTrace:
         table[0] = points
         return dict(zip(self.layout.outputs, table, strict=True))
 
-    def _owner(self, points: Array | float) -> Array:
+    def _owner(self, points: Array | float) -> NDArray[np.intp]:
         return np.maximum(np.searchsorted(self._sign * self._starts, self._sign * points, "right") - 1, 0)
 
     def _table(self, points: Array) -> Array:

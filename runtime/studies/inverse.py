@@ -58,7 +58,7 @@ class InverseProblem:
         )
         text = f"{self.not_found} Of {miss.statuses.total()} runs with {ranges}, {endings}."
         if miss.closest is not None:
-            gaps = map(self._gap, self.conditions, miss.closest.residuals)
+            gaps = map(self._gap, self.conditions, miss.closest.residuals, strict=False)
             text += f" The closest was {self.listed(miss.closest.point)}, where {' and '.join(gaps)}."
         elif miss.failed is not None:
             batch = self.problem.run(

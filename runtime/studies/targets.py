@@ -226,7 +226,7 @@ def _recorded(search: Search, tried: list[Trial]) -> Search:
         return done.value
 
 
-def _approach_edge(tried: list[Trial], counts: Callable[[Trial], bool]) -> Generator[Point, Trial, None]:
+def _approach_edge(tried: list[Trial], counts: Callable[[Trial], bool]) -> Generator[Point, Trial]:
     """If the best trial lies next to one that chokes, close in between them, to tell how near a run can come."""
     best = min(filter(counts, tried), key=lambda trial: abs(trial.residuals[0]), default=None)
     if best is None:

@@ -155,7 +155,7 @@ def _in_step(
         with np.errstate(all="ignore"):
             columns = [column.tolist() for column in (batch.status, *measure(batch, values))]
         waiting, asked = asked, {}
-        for index, trial in zip(waiting, map(Trial, waiting.values(), *columns), strict=True):
+        for index, trial in zip(waiting, map(Trial, waiting.values(), *columns, strict=False), strict=True):
             known = tried[index]
             known[trial.point] = trial
             try:

@@ -42,7 +42,10 @@ class Screen:
         parameters, outputs = len(layout.description.defaults), {n: k for k, n in enumerate(layout.outputs)}
         tape, self._are_met = Tape(source, parameters, len(inputs)), _compiled()
         tables = tape.code, [(outputs[name], order) for name, order in inputs], tape.results
-        self._arrays = [np.array(tape.numbers), *(np.array(table, np.int32) for table in tables)]
+        self._arrays: list[np.ndarray] = [
+            np.array(tape.numbers),
+            *(np.array(table, np.int32) for table in tables),
+        ]
         counts = parameters, len(inputs), len(outputs), len(tape.numbers), len(tape.code), len(tape.results)
         self._tape = _Tape(counts, tuple(array.ctypes.data for array in self._arrays))
         self._layout, self._address, self._local = layout, ctypes.addressof(self._tape), threading.local()
@@ -89,7 +92,7 @@ def note_check(trace: Trace, source: str, inputs: Sequence[tuple[str, int]]) -> 
     if _screens[problem] is None and is_plain:
         try:
             _screens[problem] = Screen(layout, source, inputs)
-        except (KeyError, CompileError):
+        except KeyError, CompileError:
             return
 
 

@@ -155,7 +155,7 @@ def _saying_how_to_resume(out: Path | None) -> Iterator[None]:
 
     try:
         yield
-    except (KeyboardInterrupt, OSError):
+    except KeyboardInterrupt, OSError:
         if out is not None and (folder_for(out) / STATE).exists():
             warn(f"The cases solved so far are in {folder_for(out)}. Give the same command to carry on.")
         raise

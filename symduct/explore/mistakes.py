@@ -35,7 +35,7 @@ def located(error: BaseException, path: Path) -> str:
     try:
         source = model_source(path)
         calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)]
-    except (InputError, OSError, SyntaxError, ValueError):
+    except InputError, OSError, SyntaxError, ValueError:
         return message
     blamed = "\n".join(line.partition(": ")[0] for line in message.split("\n") if ": " in line)
     numbers = {

@@ -120,7 +120,7 @@ def model_source(path: Path) -> str:
     data = read_bytes(path, MAX_MODEL_BYTES)
     try:
         return decode_source(data)
-    except (SyntaxError, UnicodeError):
+    except SyntaxError, UnicodeError:
         return decode(data, path)
 
 

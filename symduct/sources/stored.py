@@ -140,7 +140,7 @@ def read_parts(folder: Path, manifest: Mapping[str, Any]) -> Stored:
             is_intact = not entry or digest(texts[name]) == entry["hash"]
         except OSError as error:
             raise InputError(f"{entry['file']} cannot be read ({error.strerror})") from None
-        except (KeyError, TypeError):
+        except KeyError, TypeError:
             raise InputError(f"its {MANIFEST} is damaged") from None
         except ValueError:
             is_intact = False

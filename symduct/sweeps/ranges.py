@@ -176,7 +176,7 @@ def whole_number(what: str, given: Any, least: int = 1) -> int:
     """Such as 1000000, 1_000_000 or 1e6."""
     try:
         number = float(given)
-    except (ValueError, TypeError, OverflowError):
+    except ValueError, TypeError, OverflowError:
         number = np.nan
     if not (number >= least and number.is_integer()):
         raise InputError(f"{what} must be a whole number from {least} up, but got {given!r}.")

@@ -106,7 +106,7 @@ def _read_state(folder: Path) -> dict[str, Any]:
     kinds = {"cases": str, "results": list, "values": dict, "settings": dict, "code": str}
     try:
         state = dict(json.loads((folder / STATE).read_bytes()))
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         state = {}
     stored = state.get("format_version")
     if isinstance(stored, int) and stored > STATE_VERSION:

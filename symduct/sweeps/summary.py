@@ -48,7 +48,7 @@ def checked_levels(levels: Iterable[float | str] | None, sampled: bool) -> list[
         return list(USUAL_QUANTILES) if sampled else []
     try:
         numbers = sorted({float(level) for level in levels})
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         numbers = [np.nan]
     if not all(0 <= level <= 1 for level in numbers):
         raise InputError(f"Quantiles are numbers from 0 to 1, such as 0.05,0.5,0.95, but got {levels!r}.")

@@ -162,7 +162,7 @@ def as_function(expression: sp.Expr, symbol: sp.Symbol, values: Values) -> Calla
     def safely(work: Callable[[Any], Any], argument: Any) -> Any:
         try:
             return work(argument)
-        except (ArithmeticError, ValueError):
+        except ArithmeticError, ValueError:
             return math.nan
 
     made = safely(closure, expression)
@@ -178,7 +178,7 @@ def is_negligible(expression: sp.Expr, values: Values) -> bool | None:
 def _measured_safely(expression: sp.Expr, values: Values) -> tuple[float, float]:
     try:
         return _measured(expression, values)
-    except (ArithmeticError, TypeError, ValueError):
+    except ArithmeticError, TypeError, ValueError:
         return math.nan, math.nan
 
 

@@ -64,7 +64,7 @@ class Rules:
         for pair in combinations(list(self._highest), 2):
             (call, first), (other, second) = (self.variables.jets[jet] for jet in pair)
             if call == other:
-                one, two = (self._raised(jet, tuple(map(max, first, second))) for jet in pair)
+                one, two = (self._raised(jet, tuple(map(max, first, second, strict=False))) for jet in pair)
                 yield self.reduce(Relation((*one.names, *two.names), one.residual - two.residual))
 
     def _rule(self, jet: sp.Symbol) -> Relation | None:

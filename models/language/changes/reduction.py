@@ -278,5 +278,5 @@ def _limit(
         end = rough.xreplace({symbol: at}) if at.is_infinite else sp.nan
         end = end if end in (sp.oo, -sp.oo) else sp.limit(rough, symbol, at.xreplace(numbers))
         return end if end.is_infinite else sp.limit(formula, symbol, at)
-    except (NotImplementedError, ValueError):
+    except NotImplementedError, ValueError:
         return None

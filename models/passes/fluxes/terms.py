@@ -77,7 +77,7 @@ def cancels(parts: list[sp.Expr]) -> bool:
         return True
     try:
         samples = [[_sample(part, seed) for part in parts] for seed in (1, 2)]
-    except (OverflowError, ZeroDivisionError):
+    except OverflowError, ZeroDivisionError:
         return False
     return all(abs(sum(values)) < 1e-13 * sum(map(abs, values)) for values in samples)
 

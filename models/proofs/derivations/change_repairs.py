@@ -107,7 +107,7 @@ class ChangeSearch:
     def _reduction(self, entries: Entries) -> Reduction | None:
         try:
             return Reduction(Change(self.variables, entries), self.comparison.reduction.neglects)
-        except (ModelError, TypeError, ValueError):
+        except ModelError, TypeError, ValueError:
             return None
 
     @cached_property

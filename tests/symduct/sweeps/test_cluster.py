@@ -39,7 +39,7 @@ def address_of(scheduler):
     while scheduler.poll() is None:
         try:
             return json.loads(Path("scheduler.json").read_text())["address"]
-        except (OSError, ValueError):
+        except OSError, ValueError:
             time.sleep(0.05)
     raise AssertionError("The scheduler did not start.")
 
