@@ -47,7 +47,7 @@ static void choose_first_step(Solver *s, mask fresh, const real *scale)
         s->slope[k] = v_select(fresh, s->slope[k] * s->side[k], s->slope[k]);
         sign *= SENSE[k] ? s->side[k] : ONE;
     }
-    const double share = (IS_PACED(s) ? 2 : 1) * pow(s->job->rtol, 1.0 / ORDER);
+    const double share = (IS_PACED(s) ? 4 : 1) * pow(s->job->rtol, 1.0 / ORDER);
     s->h = v_select(fresh, sign * v_select(v_gt(pace, ZERO), share / pace, ONE), s->h);
 }
 

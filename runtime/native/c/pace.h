@@ -4,7 +4,7 @@
  * and tangents are as they were. A Rosenbrock method would need the pace's Jacobian, and goes without. */
 
 /* Of the distance against a state. Between 0.4 and 1.2 it matters little. */
-static const double DISTANCE_WEIGHT = 0.7;
+static const double DISTANCE_WEIGHT = 0.6;
 
 INLINE real squared_pace(const Solver *s, const real *z, const real *f, real unit)
 {

@@ -2,9 +2,24 @@
 
 enum { MOST_CREEPING = 60, STEPS_BEFORE_STIFFNESS = 30, STIFF_STEPS = 12, ROUNDED_STEPS = 30 };
 
+/* What lies beyond a root is thrown away, and the interpolant is best near the ends of its step. So a step that would
+ * go far beyond one is shortened. There is a limit to that, since an indicator may only tend to zero. */
+INLINE real aimed_at_roots(const Solver *s, real wanted)
+{
+    EACH(k, INDICATORS) {
+        const real fall = -wanted * s->slope[k], reach = 1.25 * s->g[k];
+        const mask overshoots = v_gt(fall, reach) & v_gt(reach, ZERO);
+        if (any(overshoots))
+            wanted *= v_select(overshoots, v_max(reach / fall, splat(0.3)), ONE);
+    }
+    return wanted;
+}
+
 /* Sets the step to take: the wanted one, cut short at the end, at max_step and before a narrow feature. */
 INLINE void limit_step(Solver *s, real wanted)
 {
+    if (IS_PACED(s))
+        wanted = aimed_at_roots(s, wanted);
     const real left = (s->stop - s->z[0]) * s->direction, advance = v_abs(wanted * s->f[0]);
     real room = v_min(IN_CLOCK(s) ? 1.5 * left : left, splat((IN_CLOCK(s) ? 0.9 : 1) * s->job->max_step));
     if (FORCED)
@@ -122,12 +137,14 @@ INLINE real proposed_growth(Solver *s, real error, mask accepted)
     /* A series shortens its own step. */
     if (TAYLOR)
         return v_select(v_gt(error, ONE), splat(0.5), splat(3.0));
-    const real factor = v_exp(v_log(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER));
+    const real exponent = v_log(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER), factor = v_exp(exponent);
     const real ideal = v_abs(s->taken) * v_min(factor, splat(2.0));
     const mask shrinking = accepted & v_gt(s->ideal, ideal) & v_gt(splat(2.0), factor);
     const real trend = v_select(shrinking, v_max(ideal / s->ideal, splat(0.5)), ONE);
     s->ideal = v_select(accepted, ideal, s->ideal);
-    return v_max(0.85 * factor * trend, splat(0.2));
+    /* At a steady pace the ideal step changes slowly, so a small error is partly luck. */
+    const real trusted = IS_PACED(s) ? v_min(v_exp(0.6 * exponent), factor) : factor;
+    return v_max(0.85 * trusted * trend, splat(0.2));
 }
 
 static void judge_step(Solver *s)
