@@ -25,6 +25,7 @@ OPERATIONS = {
     "v_select(": "A ? B : C",
     **{f"v_{name}(": f"v_{name}(A, B)" for name in ("gt", "ge", "eq", "pow")},
     **{f"v_{name}(": f"v_{name}(A)" for name in ("abs", "sign", "sqrt", "exp", "log", "sin", "cos")},
+    **{f"rate_{name}(": f"v_{name}(A)" for name in ("exp", "log")},
     **{f"each1({name}, ": f"{name}(A)" for name in _OF_ONE.split()},
     "each2(atan2, ": "atan2(A, B)",
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -63,13 +64,17 @@ def source(kernel: str, method: str) -> str:
 
 
 class Integrator:
-    """A kernel compiled with one method, for a number of lanes."""
+    """A kernel compiled with one method, for a number of lanes. For `short_series`, see lanes.h."""
 
-    def __init__(self, layout: Layout, kernel: str, method: str, lanes: int) -> None:
+    def __init__(
+        self, layout: Layout, kernel: str, method: str, lanes: int, short_series: bool = False
+    ) -> None:
         self.layout, self.method = layout, method
         groups = _GROUPS if lanes > 1 and len(layout.states) <= _MOST_STATES_IN_GROUPS else 1
         table = "rodas4" if method == "rodas" and layout.profiles else method
         defines = {"LANES": lanes, "GROUPS": groups}
+        # A kernel that has no use for them shares its build with the searches.
+        defines |= {"SHORT_SERIES": 1} if short_series and re.search(r"rate_(exp|log)\(", kernel) else {}
         text, self._tiers = source(kernel, table), None
         if lanes == 1 and not layout.arrays:
             self._tiers = Tiers(text, defines)

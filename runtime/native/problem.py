@@ -6,6 +6,7 @@ import ctypes
 import threading
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +29,22 @@ from symduct.runtime.problem import Array, Options, Program, Trace
 # At tolerances tighter than this, the method of order 8 takes less work than that of order 5. In a sweep, that
 # of order 9 follows, which takes longer to compile than a single solve would save.
 _HIGH_ORDER_BELOW, _HIGHEST_ORDER_BELOW = 1e-5, 1e-10
+# From this tolerance up, the errors of the short exp and log are some hundred times smaller still.
+_SHORT_SERIES_FROM = 1e-8
 # In the cycles of `Layout.work`: what a stage spends on each state, and what a steady pace adds for each.
 _STAGE_WORK, _PACE_WORK = 24, 30
 # A pilot run is given up after so many steps.
 _PILOT_STEPS = 1000
 _FIRST_RECORDS = 256
-_PRECISE = "rodas+precise"
+
+
+class Build(NamedTuple):
+    """One of a model's integrators. `precise` compensates the sums of its rates, and `short` is as in lanes.h."""
+
+    method: str
+    lanes: int = 1
+    precise: bool = False
+    short: bool = False
 
 
 class NativeProblem(MarchedProblem):
@@ -41,31 +52,34 @@ class NativeProblem(MarchedProblem):
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
-        self._integrators: dict[tuple[str, int, bool], Integrator] = {}
-        self._other_paces: dict[tuple[str, float], bool] = {}
+        self._integrators: dict[tuple[Build, bool], Integrator] = {}
+        self._other_paces: dict[tuple[Build, float], bool] = {}
         self._places = {name: j for j, name in enumerate(self.description.defaults)}
         self._defaults = np.array([*self.description.defaults.values(), np.nan, 1.0])
         self._local = threading.local()
 
-    def integrator(self, method: str, lanes: int, tangent: bool = False) -> Integrator:
-        key = method, lanes, tangent
-        if key not in self._integrators:
-            part = kernel_name("c", tangent, method in ("rodas", _PRECISE), method == _PRECISE)
-            kernel = self.program(SERIES if method == "taylor" else part)
-            self._integrators[key] = Integrator(self.layout, kernel, method.removesuffix("+precise"), lanes)
-        return self._integrators[key]
+    def integrator(self, build: Build, tangent: bool = False) -> Integrator:
+        """It is compiled when it is first asked for."""
+        if (build, tangent) not in self._integrators:
+            method, lanes, precise, short = build
+            part = SERIES if method == "taylor" else kernel_name("c", tangent, method == "rodas", precise)
+            self._integrators[build, tangent] = Integrator(
+                self.layout, self.program(part), method, lanes, short
+            )
+        return self._integrators[build, tangent]
 
     def results(self, cases: Cases, options: Options) -> Array:
         lanes = 1 if self.layout.arrays else vector_width()
-        method = first_method(options)
+        build = Build(first_method(options), lanes)
         if cases.tangent or lanes == 1 or options.method != "auto" or not options.is_swept:
-            return self._results(cases, options, method, lanes)
+            return self._results(cases, options, build)
         if self.layout.expandable:
-            return self._results(cases, options, "taylor", lanes)
-        method = "verner9" if options.rtol < _HIGHEST_ORDER_BELOW else method
-        return self._results(
-            cases, options, method, lanes, self._other_pace_pays(method, options.rtol, lanes)
-        )
+            return self._results(cases, options, Build("taylor", lanes))
+        if options.rtol < _HIGHEST_ORDER_BELOW:
+            build = Build("verner9", lanes)
+        elif options.rtol >= _SHORT_SERIES_FROM:
+            build = build._replace(short=True)
+        return self._results(cases, options, build, self._other_pace_pays(build, options.rtol))
 
     def trace(self, values: Mapping[str, float], options: Options) -> Trace:
         try:
@@ -90,45 +104,46 @@ class NativeProblem(MarchedProblem):
         )
 
     def _traced(self, tracer: _Tracer, parameters: Array, options: Options) -> NativeTrace:
-        trace = tracer.run(self.integrator(first_method(options), 1), parameters, options)
+        trace = tracer.run(self.integrator(Build(first_method(options))), parameters, options)
         if trace.column[rows.REASON] < 0 and _turned_stiff(trace.column[rows.REASON], options):
-            trace = tracer.run(self.integrator("rodas", 1), parameters, options)
+            trace = tracer.run(self.integrator(Build("rodas")), parameters, options)
         if trace.column[rows.REASON] == rows.ROUNDED:
-            trace = tracer.run(self.integrator(_PRECISE, 1), parameters, options)
+            trace = tracer.run(self.integrator(Build("rodas", precise=True)), parameters, options)
         return trace
 
-    def _other_pace_pays(self, method: str, rtol: float, lanes: int) -> bool:
+    def _other_pace_pays(self, build: Build, rtol: float) -> bool:
         """Counts the steps at both paces. It does so for the default case, so that no result depends on its sweep."""
-        if (method, rtol) not in self._other_paces:
+        if (build, rtol) not in self._other_paces:
             case, options = Cases(list(self._defaults), 1), Options(rtol, max_steps=_PILOT_STEPS)
-            run = partial(self.integrator(method, lanes).results, case, options)
+            run = partial(self.integrator(build).results, case, options)
             usual, other = run()[:, 0], run(other_pace=True)[:, 0]
             count = len(self.layout.states)
             dearer = 1 + _PACE_WORK * count / (self.layout.work + _STAGE_WORK * count)
             # Whole steps are a coarse measure, so the other pace must win by more than one.
             cost = (other[rows.STEPS] + 1) * (1 / dearer if self.layout.clocked else dearer)
-            self._other_paces[method, rtol] = bool(
+            self._other_paces[build, rtol] = bool(
                 usual[rows.REASON] == other[rows.REASON] >= 0 and cost < usual[rows.STEPS]
             )
-        return self._other_paces[method, rtol]
+        return self._other_paces[build, rtol]
 
-    def _results(
-        self, cases: Cases, options: Options, method: str, lanes: int, other_pace: bool = False
-    ) -> Array:
-        table = self.integrator(method, lanes, cases.tangent).results(cases, options, other_pace=other_pace)
+    def _results(self, cases: Cases, options: Options, build: Build, other_pace: bool = False) -> Array:
+        table = self.integrator(build, cases.tangent).results(cases, options, other_pace=other_pace)
         reasons = table[rows.REASON]
         if not reasons.min(initial=0) < 0:
             return table
-        stiff = _turned_stiff(reasons, options) & (method not in ("rodas", _PRECISE))
-        # Which cases go on to which method, and in how many lanes. A case fails only as a single solve would.
-        handed = [(stiff, "rodas", lanes), (reasons == rows.ROUNDED, _PRECISE, lanes)]
-        if method in ("taylor", "verner9") or other_pace:
-            handed.append(((reasons < 0) & ~stiff, first_method(options), lanes))
+        stiff = _turned_stiff(reasons, options) & (build.method != "rodas")
+        # Which cases go on to which build. A case fails only as a single solve would.
+        handed = [
+            (stiff, Build("rodas", build.lanes)),
+            (reasons == rows.ROUNDED, Build("rodas", build.lanes, precise=True)),
+        ]
+        if build.method in ("taylor", "verner9") or other_pace:
+            handed.append(((reasons < 0) & ~stiff, Build(first_method(options), build.lanes)))
         elif not cases.tangent:
-            handed.append((reasons == rows.SLIDES, method, 1))
-        for is_handed, successor, width in handed:
+            handed.append((reasons == rows.SLIDES, build._replace(lanes=1, short=False)))
+        for is_handed, successor in handed:
             if (chosen := np.flatnonzero(is_handed)).size:
-                table[:, chosen] = self._results(cases.chosen(chosen), options, successor, width)
+                table[:, chosen] = self._results(cases.chosen(chosen), options, successor)
         return table
 
 

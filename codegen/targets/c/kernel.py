@@ -11,7 +11,7 @@ from symduct.codegen.graph.nodes import Node, ancestors
 from symduct.codegen.graph.routine import Routine
 from symduct.codegen.lowering.kernel import Kernel
 from symduct.codegen.targets.c.loops import LoopPrinter, WorkSpace, has_arrays, loop_statements
-from symduct.codegen.targets.c.printer import KernelPrinter
+from symduct.codegen.targets.c.printer import KernelPrinter, RatePrinter
 from symduct.codegen.targets.c.series import stages
 from symduct.codegen.targets.support import Support
 from symduct.codegen.targets.templates import render
@@ -37,11 +37,11 @@ def source(kernel: Kernel, readable: bool = False) -> str:
         node for routine in kernel.routines for node in ancestors(routine.results) if node.op == "shift"
     ]
     space = WorkSpace(max((abs(int(node.args[1].value)) for node in shifts), default=0))
-    loops = LoopPrinter(readable, support=printer.support)
+    loops, rates = LoopPrinter(readable, support=printer.support), RatePrinter(support=printer.support)
     functions = [
         Function(routine, [loop_statements(routine, loops, space)], None, False)
         if kernel.system.has_arrays and has_arrays(routine)
-        else _function(printer, routine)
+        else _function(rates if routine.name == "rhs" else printer, routine)
         for routine in kernel.routines
         if routine.name != "terms"
     ]

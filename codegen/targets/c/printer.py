@@ -95,3 +95,12 @@ class KernelPrinter(CPrinter):
         if op in _VECTORISED or isinstance(op, Procedure | Lookup):
             return Text(f"v_{op}({', '.join(codes)})")
         return Text(f"each{len(args)}({op}, {', '.join(codes)})")
+
+
+class RatePrinter(KernelPrinter):
+    """For the rates, whose exp and log a build may shorten."""
+
+    def operation(self, op: str, args: list[Text]) -> Text:
+        if op in ("exp", "log"):
+            return Text(f"rate_{op}({self.result(args[0])})")
+        return super().operation(op, args)

@@ -1,6 +1,7 @@
-/* exp, log, pow, sin and cos on vectors, free of tables. The first two polynomials are Chebyshev fits. */
+/* exp, log, pow, sin and cos on vectors, free of tables. The polynomials of exp and log are Chebyshev fits. */
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
+static const double LN2 = 0x1.62e42fefa39efp-1, LOG2_E = 0x1.71547652b82fep0;
 /* Adding this rounds to a whole number, which is left in the low bits. */
 static const double ROUNDER = 0x1.8p52;
 
@@ -9,17 +10,21 @@ static const double EXP_SERIES[] = {
     0.5000000000000001, 0.16666666666666669, 0.04166666666662413, 0.008333333333330062,
     0.0013888888917213717, 0.00019841269863053618, 2.4801521295954376e-05, 2.7557268459997064e-06,
     2.7620088445409746e-07, 2.510038549551032e-08};
+static const double SHORT_EXP_SERIES[] = {
+    0.5, 0.16666666718997508, 0.041666666718980845, 0.008333298483754886, 0.001388885404961482,
+    0.0001989927395864936, 2.4859578222625295e-05};
 
 /* (2 atanh(s) - 2 s) / s^3 in s^2, for |s| <= 0.1716 */
 static const double LOG_SERIES[] = {
     0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878,
     0.18182889455674947, 0.15331710618210773, 0.14616585424888623};
+static const double SHORT_LOG_SERIES[] = {0.6666666655449709, 0.4000012183980616, 0.28550820815958683, 0.23330467216342318};
 
 /* exp(x) = result * 2^n, where n is left in the low bits of `rounded`. */
 INLINE real exp_reduced(real x, real *rounded)
 {
     const double *c = EXP_SERIES;
-    *rounded = x * 0x1.71547652b82fep0 + ROUNDER;
+    *rounded = x * LOG2_E + ROUNDER;
     const real n = *rounded - ROUNDER, r = (x - n * LN2_HIGH) - n * LN2_LOW, r2 = r * r, r4 = r2 * r2;
     const real low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2;
     const real high = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2 + (c[8] + c[9] * r) * r4;
@@ -33,27 +38,50 @@ APART void exp_extreme(const real *argument, real *value)
     const real near_one = exp_reduced(v_select(v_gt(splat(-746.0), x), splat(-746.0), x), &rounded);
     const bits biased = (bits)rounded + 2046, half = biased >> 1;
     const real extreme = near_one * (real)(half << 52) * (real)((biased - half) << 52);
-    *value = v_select(v_gt(v_abs(x), splat(700.0)), extreme, *value);
+    *value = v_select(v_ge(splat(700.0), v_abs(x)), *value, extreme);
 }
 
-INLINE real v_exp(real x)
+/* exp(x) from its two parts. Compared by its bits, NaN counts as extreme too. */
+INLINE real exp_assembled(real x, real near_one, real rounded)
 {
-    real rounded;
-    const real near_one = exp_reduced(x, &rounded), value = near_one * (real)(((bits)rounded + 1023) << 52);
-    if (__builtin_expect(!any(v_gt(v_abs(x), splat(700.0))), 1))
+    const real value = (real)((bits)near_one + ((bits)rounded << 52));
+    if (__builtin_expect(!any((mask)v_abs(x) > (mask)splat(700.0)), 1))
         return value;
     real argument = x, mended = value;
     exp_extreme(&argument, &mended);
     return mended;
 }
 
-/* log(x) - shift log(2), for a positive normal x = 2^n (1 + f), with 1 + f between sqrt(1/2) and sqrt(2). */
+INLINE real v_exp(real x)
+{
+    real rounded;
+    const real near_one = exp_reduced(x, &rounded);
+    return exp_assembled(x, near_one, rounded);
+}
+
+/* Within 5e-12, and far closer near x = 0. It takes half the time. */
+INLINE real v_short_exp(real x)
+{
+    const double *c = SHORT_EXP_SERIES;
+    const real rounded = x * LOG2_E + ROUNDER, r = x - (rounded - ROUNDER) * LN2, r2 = r * r;
+    const real series = (c[0] + c[1] * r) + r2 * ((c[2] + c[3] * r) + r2 * ((c[4] + c[5] * r) + r2 * c[6]));
+    return exp_assembled(x, 1.0 + (r + r2 * series), rounded);
+}
+
+/* A positive normal x is 2^n times the result, which lies between sqrt(1/2) and sqrt(2). This sets n - shift. */
+INLINE real log_reduced(real x, double shift, real *n)
+{
+    const bits shifted = (bits)x + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
+    *n = (real)((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023 + shift);
+    return (real)((shifted & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd);
+}
+
+/* log(x) - shift log(2), for a positive normal x. */
 INLINE real log_normal(real x, double shift)
 {
     const double *c = LOG_SERIES;
-    const bits shifted = (bits)x + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
-    const real n = (real)((shifted >> 52) | 0x4330000000000000) - (0x1p52 + 1023 + shift);
-    const real m = (real)((shifted & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd), f = m - 1.0;
+    real n;
+    const real m = log_reduced(x, shift, &n), f = m - 1.0;
     const real s = f / (m + 1.0), z = s * s, z2 = z * z;
     const real series = (c[0] + c[1] * z) + (c[2] + c[3] * z) * z2 + ((c[4] + c[5] * z) + c[6] * z2) * (z2 * z2);
     return n * LN2_HIGH + (f - (s * (f - z * series) - n * LN2_LOW));
@@ -67,14 +95,26 @@ APART void log_extreme(const real *argument, real *value)
     *value = v_select(v_gt(x, zero) & v_gt(splat(INFINITY), x), finite, special);
 }
 
-INLINE real v_log(real x)
+/* The value that was found for a positive normal x, or else the right one. With one added to its exponent, any other
+ * x is a negative integer or a small one. */
+INLINE real log_mended(real x, real value)
 {
-    const real value = log_normal(x, 0);
-    if (__builtin_expect(!any(~(v_ge(x, splat(DBL_MIN)) & v_ge(splat(DBL_MAX), x))), 1))
+    if (__builtin_expect(!any((mask)((bits)x + 0x0010000000000000) < 0x0020000000000000), 1))
         return value;
     real argument = x, mended = value;
     log_extreme(&argument, &mended);
     return mended;
+}
+
+INLINE real v_log(real x) { return log_mended(x, log_normal(x, 0)); }
+
+/* Within 2e-11 of its size, and far closer near x = 1. It takes two thirds of the time. */
+INLINE real v_short_log(real x)
+{
+    const double *c = SHORT_LOG_SERIES;
+    real n;
+    const real m = log_reduced(x, 0, &n), s = (m - 1.0) / (m + 1.0), z = s * s;
+    return log_mended(x, n * LN2 + s * ((2.0 + c[0] * z) + (z * z) * (c[1] + z * (c[2] + c[3] * z))));
 }
 
 /* Within 0.01, and continuous. That is enough to choose a step by. Zero gives about -1023. */

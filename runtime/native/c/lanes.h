@@ -90,6 +90,15 @@ INLINE real v_sqrt(real x)
 
 #endif
 
+/* The rates call these. A build with SHORT_SERIES serves tolerances that lie far above the errors of the short forms. */
+#ifdef SHORT_SERIES
+#define rate_exp v_short_exp
+#define rate_log v_short_log
+#else
+#define rate_exp v_exp
+#define rate_log v_log
+#endif
+
 #define ZERO splat(0.0)
 #define ONE splat(1.0)
 #define NONE ((mask){0})

@@ -18,6 +18,7 @@ SOURCE = """
         } \\
     }
 APPLY(exp, v_exp(x)) APPLY(log, v_log(x)) APPLY(pow, v_pow(x, y)) APPLY(sin, v_sin(x)) APPLY(cos, v_cos(x))
+APPLY(short_exp, v_short_exp(x)) APPLY(short_log, v_short_log(x))
 """
 COUNT = 4000
 SIZES = [
@@ -81,6 +82,20 @@ def errors(name, count=COUNT):
 )
 def test_the_error_in_ulps(name, bound):
     assert errors(name).max() < bound
+
+
+@pytest.mark.parametrize("lanes", [2, 4, 8])
+@pytest.mark.parametrize(("name", "bound"), [("exp", 5e-12), ("log", 2e-11)])
+def test_the_short_forms_keep_their_bounds_and_the_special_cases(name, bound, lanes):
+    x = np.concatenate([*samples(name, 100_000), SPECIAL])
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(x)
+    np.testing.assert_allclose(apply(lanes, f"short_{name}", x)[: x.size], expected, rtol=bound, atol=5e-324)
+
+
+def test_the_short_exponential_leaves_a_small_difference_from_one_its_digits():
+    x = np.geomspace(1e-5, 0.3, 400)
+    assert apply(4, "short_exp", x) - 1 == pytest.approx(np.expm1(x), rel=3e-11, abs=0)
 
 
 @pytest.mark.parametrize("lanes", [2, 4, 8])

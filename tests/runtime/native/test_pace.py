@@ -39,3 +39,18 @@ def test_a_tight_sweep_has_a_higher_order():
     higher, usual = both_ways(symduct.build("choked_pipe", "native"), {"Z_L": np.linspace(0.5, 3, 9)}, 1e-13)
     assert higher.final["x"] == pytest.approx(usual.final["x"], rel=1e-11)
     assert higher.steps.sum() < 0.75 * usual.steps.sum()
+
+
+def test_only_the_rates_of_a_loose_sweep_have_the_short_series():
+    """Gompertz's growth, whose range keeps Taylor's method away."""
+    model = symduct.Model("tumour")
+    k, t = model.parameter("k", 1.0), model.coordinate("t", end=2)
+    y = model.unknown("y", initial=0.01)
+    model.equation("growth", sp.Eq(y.diff(t), -k * y * sp.log(y)))
+    model.define("logarithm", sp.log(y))
+    model.validity("positive", y, 0, 2)
+    solver, rates = symduct.build(model, "native"), np.linspace(0.1, 2, 200)
+    for rtol in (1e-6, 1e-8, 1e-10, 1e-13):
+        final = solver.sweep({"k": rates}, rtol, verify=False).final
+        assert final["y"] == pytest.approx(0.01 ** np.exp(-2 * rates), rel=10 * rtol, abs=0)
+        assert final["logarithm"] == pytest.approx(np.log(final["y"]), rel=1e-15, abs=0)
