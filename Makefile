@@ -22,8 +22,8 @@ test-lowest: $(LOWEST)/installed
 
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(LOWEST)/bin/python -m pip install -q --disable-pip-version-check uv
-	$(LOWEST)/bin/uv pip install -q --native-tls --python $(LOWEST) --resolution lowest-direct -e ".[test]"
+	$(LOWEST)/bin/python -m pip install -q --disable-pip-version-check "uv>=0.14"
+	$(LOWEST)/bin/uv pip install -q --system-certs --python $(LOWEST) --resolution lowest-direct -e ".[test]"
 	touch $@
 
 lint: .venv/lint
