@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -30,9 +31,15 @@ def within[T](seconds: float, work: Callable[[], T]) -> T | None:
                 if not done.is_set() and (left := end - clock()) <= 0:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
 
-    result = None
+    def report(unraisable: sys.UnraisableHookArgs) -> None:
+        """An interruption that lands in a finaliser is lost, which is no fault, since it will be repeated."""
+        if unraisable.exc_type is not Expired:
+            usual(unraisable)
+
+    result, usual = None, sys.unraisablehook
     try:
         try:
+            sys.unraisablehook = report
             threading.Thread(target=watch, daemon=True).start()
             result = work()
         finally:
@@ -40,6 +47,8 @@ def within[T](seconds: float, work: Callable[[], T]) -> T | None:
                 done.set()
     except Expired:
         done.set()
+    finally:
+        sys.unraisablehook = usual
     return result
 
 
