@@ -7,6 +7,7 @@ wave, keeps its value at the centre, which is of second order too.
 from __future__ import annotations
 
 import math
+from itertools import chain
 
 import sympy as sp
 from numpy.polynomial.legendre import leggauss
@@ -22,21 +23,32 @@ _GAUSS_POINTS = 5
 
 
 class Averages:
-    """One that does not change along the coordinate is constant in the graph, and so is computed once for a case."""
+    """Over the cells, or else over the halves of them whose centres are `halves`.
 
-    def __init__(self, sites: Sites) -> None:
-        self.sites, self.graph, self.x = sites, sites.graph, sites.x
+    One that does not change along the coordinate is constant in the graph, and so is computed once for a case.
+    """
+
+    def __init__(self, sites: Sites, halves: Node | None = None) -> None:
+        self.sites, self.graph = sites, sites.graph
+        self.x, self.width = (sites.x, sites.width) if halves is None else (halves, 0.5 * sites.width)
 
     def mean(self, node: Node, shape: sp.Expr) -> Node:
         """The mean over the cell's volume, or the value at a wall."""
         terms = _Terms(self, node, self.sites.scalar(shape))
         return terms.mean(node, self.graph.one, self.graph.true) if node in terms.narrow else node
 
+    def has_narrow_factor(self, node: Node) -> bool:
+        """Whether the node may have narrow features, all of which lie in factors that hold no field."""
+        terms = _Terms(self, node, self.graph.zero)
+        narrow = terms.narrow.intersection(chain(*factors(node)))
+        return bool(narrow) and narrow <= terms.known
+
     def average(self, node: Node, power: Node) -> Node:
         """Of a known function, weighted by this power of the position."""
         graph, sites, x = self.graph, self.sites, self.x
-        at_wall = graph.either(sites.is_wall(0, 0), sites.is_wall(-1, 1))
-        width = graph.select(at_wall, 0.0, sites.width)
+        # A half cell goes by its face, and a cell by its point.
+        at_wall = graph.either(sites.is_wall(0, 0), sites.is_wall(-1 if x is sites.x else 0, 1))
+        width = graph.select(at_wall, 0.0, self.width)
         low, high = x - 0.5 * width, x + 0.5 * width
         mean = _quadrature(node * x**power, x, low, width)
         if power is not graph.zero:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
+import sympy as sp
+
+from symduct.codegen.fields.averages import Averages
 from symduct.codegen.fields.sites import mean
 from symduct.codegen.fields.transport import Transport
 from symduct.codegen.graph.conversion import Converter
@@ -22,16 +26,32 @@ def face_flux(transport: Transport, balance: int, face: int, sides: Sequence[Con
 
 
 def _in_series(transport: Transport, balance: int, field: int, face: int, plain: Node) -> Node:
-    """Between layers the two half cells conduct in series, which gives the harmonic mean."""
+    """Layers conduct in series, which gives the harmonic mean from one cell's centre to the next."""
     sites, graph, form = transport.sites, transport.graph, transport.fields[balance].form
     slope = diffusion(sites.dag, transport.fields[balance], transport.fields[field].state)[1]
-    if not is_layered(sites.dag, slope):
+    if sites.dag.x not in sites.dag.needs(slope):
         return plain
-    halves = [transport.beside(face, k, mean(sites.face(face), sites.position(face + k))) for k in (0, 1)]
-    (flux_a, slope_a), (flux_b, slope_b) = ((convert(form.flux), convert(slope)) for convert in halves)
+    slope = sp.factor_terms(slope)
+    centres = [mean(sites.face(face), sites.position(face + k)) for k in (0, 1)]
+    halves = [transport.beside(face, k, centre) for k, centre in enumerate(centres)]
+    sampled = [(convert(form.flux), convert(slope)) for convert in halves]
+    averaged = [_through(Averages(sites, x), *pair) for x, pair in zip(centres, sampled, strict=True)]
+    if averaged == sampled and not is_layered(sites.dag, slope):
+        return plain
+    (flux_a, slope_a), (flux_b, slope_b) = averaged
     at_wall = graph.either(sites.is_wall(face, 0), sites.is_wall(face, 1))
     is_plain = graph.either(at_wall, graph.compare("eq", slope_a + slope_b, 0.0))
     return graph.select(is_plain, plain, (slope_b * flux_a + slope_a * flux_b) / (slope_a + slope_b))
+
+
+def _through(half: Averages, flux: Node, conductivity: Node) -> tuple[Node, Node]:
+    """The flux and the conductivity of a half cell as a whole, however thin a layer within it is."""
+    if not half.has_narrow_factor(conductivity):
+        return flux, conductivity
+    graph, resistance = flux.graph, half.mean(1 / conductivity, sp.S.Zero)
+    whole = half.mean(flux / conductivity, sp.S.Zero) / resistance
+    exists = graph.compare("gt", math.inf, graph.call("abs", whole) + graph.call("abs", resistance))
+    return graph.select(exists, whole, flux), graph.select(exists, 1 / resistance, conductivity)
 
 
 def _degenerate_walls(

@@ -34,6 +34,32 @@ def test_the_steady_flux_through_a_wall(backend, conductivity, flux, error):
     assert build(wall(conductivity), backend=backend).solve().final["flux"] == pytest.approx(flux, rel=error)
 
 
+@pytest.mark.parametrize(
+    ("conductivity", "resistance"),
+    [
+        (lambda x: sp.Piecewise((1, x < 0.1913), (0.01, True)), 0.1913 + 0.87),
+        (lambda x: sp.Piecewise((1e-5, abs(x - 0.07123) < 1e-5), (1, True)), 0.2 + 2 - 2e-5),
+        (lambda x: 1 / (1 + 1e5 * sp.exp(-(((x - 0.07123) / 1e-5) ** 2))), 0.2 + np.sqrt(np.pi)),
+    ],
+    ids=["an edge within a cell", "a film", "a smooth film"],
+)
+def test_a_layer_resists_wherever_it_lies_and_however_thin_it_is(backend, conductivity, resistance):
+    solution = build(wall(lambda x, u: conductivity(x)), backend=backend).solve(verify=False)
+    assert solution.final["flux"] == pytest.approx(20 / resistance, rel=1e-6)
+
+
+def test_a_film_in_a_wall_whose_conductivity_follows_the_field():
+    """Kirchhoff's transform, the integral of 1 + u / 20, falls by 30 across the wall."""
+    model = wall(lambda x, u: (1 + u / 20) / (1 + 1e4 * sp.exp(-(((x - 0.07123) / 1e-5) ** 2))))
+    flux = build(model, "numpy").solve(verify=False).final["flux"]
+    assert flux == pytest.approx(30 / (0.2 + 0.1 * np.sqrt(np.pi)), rel=1e-3)
+
+
+def test_a_layer_that_does_not_conduct_seals_the_wall():
+    model = wall(lambda x, u: sp.Piecewise((0, abs(x - 0.1) < 0.0103), (1, True)))
+    assert build(model, "numpy").solve(verify=False).final["flux"] == pytest.approx(0, abs=1e-5)
+
+
 @pytest.mark.parametrize(("rate", "is_held"), [(0.05, True), (0.06, True), (0.05, False)])
 def test_a_vanishing_coefficient_is_no_axis(backend, rate, is_held):
     """Black and Scholes's formula for a call."""
