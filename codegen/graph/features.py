@@ -107,7 +107,7 @@ def factors(node: Node) -> tuple[list[Node], list[Node]]:
 def _narrow(bounds: Enclosures, node: Node) -> Iterator[Node]:
     if node.op in _LEVELS_OFF and node in bounds.moving:
         yield _strides(bounds(node.args[0]), _LEVELS_OFF[node.op])
-    if node.op == "exp" and node not in bounds.moving:
+    if node.op == "exp" and (node not in bounds.moving or node.extent):
         # The exponential of a sum is a product, of which one factor may be a pulse.
         known = node.graph.total(_moving_terms(bounds, node.args[0]))
         if bounds.include(known):
@@ -135,11 +135,11 @@ def _moving_terms(bounds: Enclosures, node: Node) -> Iterator[Node]:
     pending = [(node, 1.0)]
     while pending:
         term, sign = pending.pop()
-        if term in bounds.moving:
-            yield sign * term
-        elif term.op in ("add", "sub", "neg"):
+        if term.op in ("add", "sub", "neg") and (term not in bounds.moving or term.extent):
             pending += [(arg, sign) for arg in term.args[:-1]]
             pending.append((term.args[-1], sign if term.op == "add" else -sign))
+        elif term in bounds.moving:
+            yield sign * term
 
 
 def _has_wave(bounds: Enclosures, node: Node) -> bool:

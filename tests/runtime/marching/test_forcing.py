@@ -117,3 +117,15 @@ def test_a_body_at_constant_speed_does_not_skip_a_narrow_heater(backend):
     model.equation("belt", sp.Eq(x.diff(t), speed))
     model.equation("heating", sp.Eq(heat.diff(t), 1e3 * sp.exp(-((1e3 * (x - 7.3)) ** 2))))
     assert build(model, backend).solve().final["heat"] == pytest.approx(1 + np.sqrt(np.pi) / 2, rel=1e-7)
+
+
+def test_a_flash_that_shares_its_exponential_with_a_narrow_spot_is_found():
+    model = Model("flash")
+    t, x = model.coordinate("t", end=100), model.space("x", end=1, cells=10)
+    u = model.unknown("u", initial=0)
+    flash = sp.exp(-(((t - 61) / 1e-3) ** 2) - ((x - 0.4) / 1e-3) ** 2) * 1e6 / sp.pi
+    model.equation("heat", sp.Eq(u.diff(t), u.diff(x, 2) + flash))
+    model.boundary("left", u.diff(x), at=0), model.boundary("right", u.diff(x), at=1)
+    model.define("total", sp.Integral(u, (x, 0, 1)))
+    total = build(model, "native").solve(rtol=1e-6, verify=False).final["total"]
+    assert total == pytest.approx(1, rel=1e-5)
