@@ -150,7 +150,7 @@ class _Builder:
         if node.level != VARYING or op not in (*_SINGULAR, *_LEVELLING):
             return []
         argument = power[0] if power else node if op == "sqrt" else node.args[op == "div"]
-        scale, root = _tail(argument)
+        scale, root = tail(argument)
         if root.level != VARYING or (op == "exp" and root.op == "log"):
             return []
         series = Series(root, op in _LEVELLING and root is not self.linear)
@@ -198,12 +198,12 @@ class _Builder:
 
     def _chained(self, argument: Node, slope: Node) -> Node:
         """The term of a function whose derivative by its argument is `slope`."""
-        scale, root = _tail(argument)
+        scale, root = tail(argument)
         known = self._convolved(root, slope, weighted=True) + self.whole(Series(root, True)) * slope
         return known * self.per_order * scale
 
     def _convolved(self, a: Node, b: Node, weighted: bool = False) -> Node:
-        (scale_a, a), (scale_b, b) = _tail(a), _tail(b)
+        (scale_a, a), (scale_b, b) = tail(a), tail(b)
         if a.level != VARYING or b.level != VARYING:
             return self.graph.zero
         if self.linear in (a, b):
@@ -233,7 +233,7 @@ def _powers(rates: Sequence[Node]) -> dict[Node, tuple[Node, float]]:
     return found
 
 
-def _tail(node: Node) -> tuple[Node, Node]:
+def tail(node: Node) -> tuple[Node, Node]:
     """A constant and a node, whose product has the same terms as this node from the first on."""
     scale = node.graph.one
     while node.level == VARYING and node.op in ("add", "sub", "neg", "mul", "div"):

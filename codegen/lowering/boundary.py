@@ -15,6 +15,7 @@ import sympy as sp
 
 from symduct.codegen.graph.derivatives import directional, jacobian
 from symduct.codegen.graph.features import may_cross_twice, unresolved
+from symduct.codegen.graph.leaps import share_to_keep
 from symduct.codegen.graph.nodes import Node, ancestors, substitute
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.lowering.explicit import ExplicitForm
@@ -200,6 +201,7 @@ class BoundarySystem:
                 Routine("written", point, {"value": self.written}),
                 Routine("mapping", {"z": self.states}, {"value": [self.origin, self.span]}),
                 *self._starting(),
+                *self._leaps(held),
                 *self._forcing(held),
             ]
         return BoundaryKernel(hoisted(routines, self.parameters), list(entries))
@@ -229,6 +231,13 @@ class BoundarySystem:
             Routine("guess", {"s": self.s}, {"z": [*guess, *[graph.zero] * len(self.copies)]}),
             Routine("scales", {}, {"scale": substitute(self._freed(sizes), constants)}),
         ]
+
+    def _leaps(self, held: dict[str, Any]) -> list[Routine]:
+        """Gives less than 1 if a narrow feature in the states lies between this point and the next."""
+        graph, point = self.graph, [self.s, *self.states]
+        after = [graph.input("after") for _ in point]
+        share = share_to_keep(self.rates, self.indicators, point, after, samples_ends=False)
+        return [] if share is graph.one else [Routine("leaps", held | {"after": after}, {"share": [share]})]
 
     def _forcing(self, held: dict[str, Any]) -> list[Routine]:
         """Gives 1 if a function of the coordinate may have a narrow feature within a span. Most models need none."""

@@ -10,6 +10,7 @@ from symduct.codegen.graph import arrays, derivatives
 from symduct.codegen.graph.derivatives import directional
 from symduct.codegen.graph.elimination import Pattern, lu_pattern
 from symduct.codegen.graph.features import may_cross_twice, unresolved
+from symduct.codegen.graph.leaps import share_to_keep
 from symduct.codegen.graph.nodes import VARYING, Node, substitute
 from symduct.codegen.graph.routine import Routine, hoisted
 from symduct.codegen.graph.sparse import SparseJacobian, sparse_jacobian
@@ -70,6 +71,8 @@ def kernel(
     typical = dict(zip(system.states, system.initial, strict=True)) | dict.fromkeys(
         system.thresholds, graph.zero
     )
+    # The guards that forgive a root are no features of the model, so this comes first.
+    leaps = _leaps(system, series)
     system = rewritten(system, lambda nodes: with_forgiving_roots(nodes, typical))
     state, held = {"z": system.states}, {"z": system.states, "threshold": system.thresholds}
     motion = {node: graph.input("rate", extent=node.extent) for node in system.states}
@@ -89,6 +92,7 @@ def kernel(
         Routine("factors", state, {"factor": system.factors}),
         Routine("outputs", state, {"out": system.outputs, "margin": system.margins}),
         *_forcing(system),
+        *leaps,
     ]
     if system.resets:
         routines.append(Routine("reset", {**state, "which": system.which}, {"out": system.resets}))
@@ -183,3 +187,14 @@ def _forcing(system: System) -> list[Routine]:
         if narrow is graph.false
         else [Routine("forcing", inputs, {"narrow": [graph.select(narrow, 1.0, 0.0)]})]
     )
+
+
+def _leaps(system: System, series: bool) -> list[Routine]:
+    """Gives the share of a step to keep, which is below 1 if it has leapt over a narrow feature in the states."""
+    graph = system.states[0].graph
+    after = [graph.input("after", extent=node.extent) for node in system.states]
+    # A series keeps clear of the features of its rates by its hazards.
+    rates = [] if series else [*system.rates, *system.correction]
+    share = share_to_keep(rates, system.indicators, system.states, after)
+    inputs = {"z": system.states, "threshold": system.thresholds, "after": after}
+    return [] if share is graph.one else [Routine("leaps", inputs, {"share": [share]})]

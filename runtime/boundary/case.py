@@ -86,11 +86,12 @@ class Case:
         return None
 
     def resolving(self, mesh: Array, near: Profile) -> Array:
-        """The mesh, split until it keeps to `max_step` and can hide no narrow feature of the forcing."""
+        """The mesh, split until it keeps to `max_step` and hides no narrow feature from a profile that is `near`."""
         forcing, longest = self.kernel.module.get("forcing"), self.options.max_step
-        for _ in range(_MOST_HALVINGS if forcing or longest else 0):
+        for _ in range(_MOST_HALVINGS if forcing or longest or "leaps" in self.kernel.module else 0):
             middles, widths = (mesh[:-1] + mesh[1:]) / 2, np.diff(mesh)
             is_wide = widths * abs(self.mapping(near)[1]) > 2 * (longest or np.inf)
+            is_wide |= self.leaps(mesh, near)
             if forcing:
                 free, span = np.zeros(self.layout.switches), (mesh[:-1], mesh[1:])
                 narrow = self.kernel.call("forcing", self.c, middles, near.at(middles).T, free, span)[0]
@@ -99,6 +100,14 @@ class Case:
                 break
             mesh = np.sort(np.append(mesh, middles[is_wide]))
         return mesh
+
+    def leaps(self, mesh: Array, profile: Profile) -> np.ndarray:
+        """Whether each interval leaps over a narrow feature that lies in the states."""
+        if "leaps" not in self.kernel.module:
+            return np.zeros(len(mesh) - 1, bool)
+        points, free = np.vstack([mesh, profile.at(mesh).T]), np.zeros(self.layout.switches)
+        share = self.kernel.call("leaps", self.c, mesh[:-1], points[1:, :-1], free, points[:, 1:])[0]
+        return (share < 1) & (np.diff(mesh) > 1e-10 * (mesh[-1] - mesh[0]))
 
     def crossings(self, profile: Profile, rows: slice) -> list[tuple[float, int, int]]:
         """The place, the row and the direction of each change of sign of these indicators, in order."""

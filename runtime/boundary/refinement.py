@@ -47,7 +47,7 @@ def beside(case: Case, near: Solved, may_remesh: bool = True) -> Solved | None:
     if coarse is None:
         return None
     finer = near.profile.mesh if near.finer is None else near.finer
-    if coarse.mesh is near.mesh and (fine := case.on(finer, coarse)):
+    if coarse.mesh is near.mesh and (fine := case.on(finer, coarse)) and not case.leaps(finer, fine).any():
         solved = Solved(fine, near.mesh, max(fine.change, fine.left))
         if solved.error <= allowed and not (case.layout.limits and _drift(case, fine, coarse) > allowed):
             return solved
@@ -76,6 +76,14 @@ def refined(case: Case, coarse: Profile, allowed: float) -> Solved | None:
         fine = case.on(meshes.halved(coarse.mesh), coarse)
         if fine is None:
             break
+        if case.leaps(fine.mesh, fine).any():
+            # Both solutions may have missed the feature, so their agreement shows nothing.
+            case.fault = "the mesh did not resolve a narrow feature in the unknowns"
+            mesh = case.resolving(fine.mesh, fine)
+            if 2 * len(mesh) > case.most_intervals or not (resolved := case.on(mesh, fine)):
+                break
+            coarse = resolved
+            continue
         solved = Solved(fine, coarse.mesh, max(fine.change, fine.left))
         if fine.change <= max(allowed, 3 * fine.left):
             return solved

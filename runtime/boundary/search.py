@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symduct.runtime.boundary import kernel as codes
 from symduct.runtime.boundary.case import Case
@@ -145,7 +144,7 @@ def broken_requirement(case: Case, solved: Solved) -> str:
     return next((label for label, broken in zip(labels, is_broken, strict=True) if broken), "")
 
 
-def is_outside(margins: Array, tolerance: float) -> NDArray[np.bool]:
+def is_outside(margins: Array, tolerance: float) -> np.ndarray:
     """Whether each row falls below zero by more than the solution's error."""
     sizes = np.abs(margins).max(axis=1, where=np.isfinite(margins), initial=0.0)
     return (margins < -SLACK * tolerance * sizes[:, None]).any(axis=1)

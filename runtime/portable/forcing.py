@@ -1,6 +1,7 @@
-"""Keeps a step short enough for its stages to see every feature of what depends on the coordinate alone.
+"""Keeps a step short enough for its stages to see every narrow feature.
 
-The generated routine "forcing" bounds those terms by interval arithmetic. runtime/native/c/forcing.h mirrors this.
+The generated routine "forcing" bounds what depends on the coordinate alone before the step, and "leaps" judges what
+depends on the states after it. runtime/native/c/forcing.h mirrors this.
 """
 
 from __future__ import annotations
@@ -13,9 +14,21 @@ from symduct.runtime.problem import Array
 _BISECTIONS = 2
 
 
+def _are_distinct(before: float, after: float) -> bool:
+    """No feature counts that the rounding of the coordinate would blur."""
+    return 1e-13 * abs(before) + 1e-280 < abs(after - before) < np.inf
+
+
+def share_to_keep(system: VectorField, z: Array, after: Array) -> float:
+    """The share of the step between these states to try instead, if it has leapt over a narrow feature. Else 1."""
+    if "leaps" not in system.kernel or not _are_distinct(z[0], after[0]):
+        return 1.0
+    return float(system.kernel["leaps"](system.constants, z, system.threshold, after)[0])
+
+
 def may_miss(system: VectorField, z: Array, x: float) -> bool:
-    """Whether a narrow feature may lie between the states `z` and `x`. None counts that rounding would blur."""
-    if "forcing" not in system.kernel or not 1e-13 * abs(z[0]) + 1e-280 < abs(x - z[0]) < np.inf:
+    """Whether a narrow feature may lie between the states `z` and `x`."""
+    if "forcing" not in system.kernel or not _are_distinct(z[0], x):
         return False
     return bool(system.kernel["forcing"](system.constants, z, system.threshold, np.sort([z[0], x]))[0])
 

@@ -10,7 +10,7 @@ from scipy.integrate import DOP853, RK45, Radau
 
 from symduct.runtime.marching import layout as reasons
 from symduct.runtime.marching.records import Records
-from symduct.runtime.portable.forcing import resolved_room
+from symduct.runtime.portable.forcing import resolved_room, share_to_keep
 from symduct.runtime.portable.interpolants import interpolation_error
 from symduct.runtime.portable.resets import Resets
 from symduct.runtime.portable.roots import Scanner
@@ -152,7 +152,10 @@ class March:
         return min(room, share * resolved_room(system, self.z, wanted)) / speed
 
     def _overshot(self, solver: Any) -> bool:
-        """In a clock, how far a step goes is known only afterwards."""
+        """In a clock, how far a step goes is known only afterwards. So is what it passes in the states."""
+        if (share := share_to_keep(self.system, self.z, solver.y)) < 1:
+            self._longest = share * self.h
+            return True
         room, advance = self.options.max_step or np.inf, abs(solver.y[0] - self.z[0])
         if self.system.layout.clocked:
             room = min(room, resolved_room(self.system, self.z, advance))
@@ -165,6 +168,7 @@ class March:
         """A step may be accurate at its end and not within, where profiles and roots lie."""
         system = self.system
         if not self.keep and len(system.kinds) == 1 and not system.layout.clocked:
+            self._longest *= 2
             return True
         self._dense = solver.dense_output()
         error, order = interpolation_error(solver, self._dense, system.norm)

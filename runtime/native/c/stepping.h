@@ -27,9 +27,9 @@ INLINE void limit_step(Solver *s, real wanted)
     const mask cut = v_gt(advance, room);
     s->taken = v_select(cut, IN_CLOCK(s) ? wanted * (room / advance) : room * s->direction, wanted);
     s->x1 = v_select(v_ge(v_abs(s->taken), left), s->stop, s->z[0] + s->taken);
-    /* A series is summed just as far as the coordinate goes after rounding, unless that is nowhere. */
-    if (TAYLOR)
-        s->taken = v_select(v_gt(v_abs(s->taken), 1e-9 * v_abs(s->x1)), s->x1 - s->z[0], s->taken);
+    /* The states go just as far as the coordinate does after rounding, unless that is next to nowhere. */
+    if (!IN_CLOCK(s))
+        s->taken = v_select(v_gt(v_abs(s->taken), 1e-14 * v_abs(s->x1)), s->x1 - s->z[0], s->taken);
 }
 
 /* A lane can go no further. It may be at a root that the model has no value beyond, or at a singular point. */
@@ -160,7 +160,9 @@ static void judge_step(Solver *s)
     if (IN_CLOCK(s) && FORCED)
         room = v_min(room, resolved_room(s, advance));
     const mask overshot = IN_CLOCK(s) ? v_gt(advance, room + 1e-6 * room + 1e-12 * v_abs(s->z[0])) : NONE;
-    const mask accurate = tried & ~undefined & ~overshot & v_ge(ONE, error);
+    const mask passed = tried & ~undefined & ~overshot & v_ge(ONE, error);
+    const real kept = LEAPS && any(passed) ? share_to_keep(s) : ONE;
+    const mask leapt = LEAPS ? passed & v_gt(ONE, kept) : NONE, accurate = passed & ~leapt;
     mask crossed = NONE;
     UNROLLED EACH(k, ROOTS) crossed |= has_crossed(k, s->g1[k]);
     const Resolution indicators = resolution(s, accurate);
@@ -170,6 +172,8 @@ static void judge_step(Solver *s)
 
     const real growth = v_min(proposed_growth(s, error, accepted), v_select(s->rejected, ONE, indicators.most_growth));
     real next = s->taken * v_select(undefined, splat(0.2), v_select(halved, splat(0.5), growth));
+    if (LEAPS)
+        next = v_select(leapt, s->taken * kept, next);
     /* From rest, an error may be a fixed share of the states however short the step, so the first is cut more boldly. */
     if (ARRAYS)
         next *= v_select(s->rejected & v_eq(s->ideal, ZERO) & v_gt(error, splat(1e4)), splat(0.1), ONE);

@@ -231,3 +231,13 @@ def test_a_pulse_and_max_step_are_heeded_in_a_clock(backend):
     found = solver.sweep({"place": np.linspace(1, 49, 9)}, rtol=1e-10).final["y"]
     assert found == pytest.approx(math.sqrt(2501 + 0.2 * math.sqrt(math.pi)), rel=1e-7)
     assert np.diff(solver.problem.trace({}, solver.options(max_step=2, rtol=1e-4)).steps).max() <= 2.00001
+
+
+@pytest.mark.parametrize("method", ["explicit", "stiff"])
+def test_a_run_that_starts_far_from_zero_keeps_its_accuracy(backend, method):
+    """A second of Unix time, in which the coordinate is rounded to 2e-7."""
+    model = symduct.Model("late")
+    t, y = model.coordinate("t", start=1.7e9, end=1.7e9 + 1), model.unknown("y", initial=1)
+    model.equation("decay", sp.Eq(y.diff(t), -10 * y))
+    solution = symduct.build(model, backend).solve(method=method, verify=False)
+    assert solution.final["y"] == pytest.approx(np.exp(-10), rel=1e-6)
