@@ -314,6 +314,16 @@ class MarchedTrace:
         """A row for the start, and one after every step."""
         raise NotImplementedError
 
+    def switchings(self) -> NDArray[np.intp]:
+        """The places among the `steps` at which a switch has changed its side."""
+        layout = self.problem.layout
+        sides = self.sides()[:, [k for k, root in enumerate(layout.roots) if root.kind == "switch"]]
+        return 1 + np.flatnonzero((sides[1:] != sides[:-1]).any(axis=1))
+
+    def sides(self) -> Array:
+        """The side of each root and of the end, in a row for each of the `steps`."""
+        raise NotImplementedError
+
     def passed(self) -> list[tuple[int, float]]:
         """The root and the coordinate of each event that did not end the run."""
         raise NotImplementedError

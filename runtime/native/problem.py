@@ -232,6 +232,9 @@ class NativeTrace(MarchedTrace):
     def states(self) -> Array:
         return self.records[:, 2 : -1 - len(self.problem.layout.roots)]
 
+    def sides(self) -> Array:
+        return self.records[:, -1 - len(self.problem.layout.roots) :]
+
     def passed(self) -> list[tuple[int, float]]:
         return self.kept.events or events_in(self.records)
 

@@ -84,6 +84,9 @@ class PortableTrace(MarchedTrace):
         )
         return np.array([*kept, self.march.z])
 
+    def sides(self) -> Array:
+        return self.march.records.rows[:, 2 + self.march.z.size :]
+
     def passed(self) -> list[tuple[int, float]]:
         return self.march.passed
 

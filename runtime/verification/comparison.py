@@ -55,14 +55,16 @@ def estimates(run: Run, checks: Sequence[Run]) -> dict[str, Any]:
     """The absolute error of each of the run's final values. None is below what the tolerances allow a step."""
     rtol, errors = max(run.options.rtol, TIGHTEST / 10), {}
     other, more, atols = checks[0].final, checks[1:], troughs.atols_of(checks[0])
+    # Near the tightest tolerance, a check can be only a little better than the run.
+    safety = 2 * SAFETY if 1 < run.options.rtol / checks[0].options.rtol < 5 else SAFETY
     for name, value in run.final.items():
         if type(value) is float and not more and (gap := abs(value - other[name])) < math.inf:
-            errors[name] = SAFETY * gap + rtol * abs(value) + atols.get(name, 0.0)
+            errors[name] = safety * gap + rtol * abs(value) + atols.get(name, 0.0)
             continue
         spread = difference(value, other[name])
         for each in more:
             spread = np.maximum(spread, difference(value, each.final[name]))
-        error = SAFETY * spread + rtol * abs(value) + atols.get(name, 0.0)
+        error = safety * spread + rtol * abs(value) + atols.get(name, 0.0)
         errors[name] = float(error) if isinstance(error, float) else error
     return errors
 

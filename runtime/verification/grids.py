@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from symduct.runtime.problem import MAX_CELLS
-from symduct.runtime.verification.comparison import difference
+from symduct.runtime.problem import MAX_CELLS, Array
+from symduct.runtime.verification.comparison import difference, goal
 from symduct.runtime.verification.runs import Run
-from symduct.runtime.verification.wording import coarse_grid, unconfirmed
+from symduct.runtime.verification.wording import coarse_grid, pinned_front, unconfirmed
 
 WARNING_SHARE = 0.01
 # A grid finer than this is compared with a coarser one, which costs a quarter as much as a finer one.
@@ -36,15 +36,33 @@ def grid_errors(run: Run, values: Mapping[str, float]) -> tuple[dict[str, Any], 
         return unknown, [unconfirmed(f"on {count:,} cells", other, f"Try cells={2 * cells} or more.")]
     first = _changes(run, other, run)
     errors = {name: _TWO_GRIDS * change for name, change in first.items()}
-    if _shares(run, errors) and count > cells and (finest := on(2 * count)).status == run.status:
+    sharp = [name for name in first if name not in run.trace.final and _has_sharp_front(other.ends[name])]
+    if (sharp or _shares(run, errors)) and count > cells and (finest := on(2 * count)).status == run.status:
         second = _changes(other, finest, run)
         errors = {name: _THREE_GRIDS * _summed(first[name], second[name]) for name in first}
+        for name in sharp:
+            if _is_pinned([each.ends[name] for each in (run, other, finest)], goal(run.options)):
+                return dict.fromkeys(run.trace.final, math.inf), [pinned_front(name, cells)]
     shares = _shares(run, {name: error / _THREE_GRIDS for name, error in errors.items()})
     finals = {name: errors[name] for name in run.trace.final}
     if not shares:
         return finals, []
     enough = cells * 2 ** math.ceil(math.log2(min(max(shares.values()), 10) / WARNING_SHARE) / 2 + 1)
     return finals, [coarse_grid(run, cells, shares, min(enough, MAX_CELLS))]
+
+
+def _has_sharp_front(profile: Array) -> bool:
+    """Whether most of a field's range lies between two neighbouring cells."""
+    return bool(np.abs(np.diff(profile[1:-1])).max() > 0.5 * np.ptp(profile) > 0)
+
+
+def _is_pinned(profiles: Sequence[Array], noise: float) -> bool:
+    """A grid can hold still a front that is far thinner than its cells, and finer ones then agree with it.
+
+    But what leaks across the front grows with each refinement, where the error of a shock or of a layer shrinks.
+    """
+    first, second = np.abs(np.diff([profile[1:-1].mean() for profile in profiles]))
+    return _has_sharp_front(profiles[-1]) and bool(second > 1.5 * first > noise * np.abs(profiles[-1]).max())
 
 
 def _changes(run: Run, other: Run, base: Run) -> dict[str, float]:

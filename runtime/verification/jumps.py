@@ -1,8 +1,8 @@
-"""Puts the two sides of a reset back into the event as it was written."""
+"""Checks the two sides of a jump: against the event that sets them, or for an impulse that a derivative left out."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,33 @@ from symduct.runtime.problem import Array, Trace
 # The values and the derivatives at the event are extrapolated from these shares of the step on each side.
 _OFFSETS = 0.02 * np.arange(1.0, 6.0)
 _LEAST_SHARE, _MOST_EVENTS = 1e-3, 6
+# A definition is sampled this share of a step from a switch. A smaller jump than the last is a matter of rounding.
+_BESIDE, _MOST_SWITCHINGS, _LEAST_JUMP = 1e-4, 200, 1e-5
+
+
+def omitted_jumps(names: Sequence[str], description: Description, trace: Any) -> list[str]:
+    """A warning for each of these differentiated definitions that jumps at a switch, where no event acts."""
+    if not (names and hasattr(trace, "switchings")):
+        return []
+    steps, rows = trace.steps, trace.switchings()
+    rows = rows[(rows < len(steps) - 1) & ~np.isin(steps[rows], [x for _, x in trace.events])][
+        :_MOST_SWITCHINGS
+    ]
+    if not rows.size:
+        return []
+    before, after = (_BESIDE * (steps[rows + k] - steps[rows]) for k in (-1, 1))
+    sampled, warnings = trace.sample((steps[rows] + [2 * before, before, after, 2 * after]).ravel()), []
+    for name in filter(sampled.__contains__, names):
+        values = sampled[name].reshape(4, -1)
+        early, jump, late = np.abs(np.diff(values, axis=0))
+        for k in np.flatnonzero(jump > 10 * (early + late) + _LEAST_JUMP * np.abs(values).max())[:1]:
+            warnings.append(
+                f"{name} jumps from {values[1, k]:.4g} to {values[2, k]:.4g} at "
+                f"{place(description.coordinate, steps[rows[k]])}, but its derivative in the equations leaves "
+                "the jump out, so what they conserve is not conserved there. Smooth the jump with tanh, or set "
+                "the unknowns with an event."
+            )
+    return warnings
 
 
 def unmet_resets(

@@ -19,7 +19,7 @@ from symduct.runtime.problem import COLLOCATION, Array, Options, Problem
 from symduct.runtime.steady.settling import Settling
 from symduct.runtime.studies.inverse import InverseProblem
 from symduct.runtime.verification.comparison import WARNING_FACTOR, goal
-from symduct.runtime.verification.jumps import unmet_resets
+from symduct.runtime.verification.jumps import omitted_jumps, unmet_resets
 from symduct.runtime.verification.runs import Run, across_jumps
 from symduct.runtime.verification.screen import note_check, screen_for
 from symduct.runtime.verification.troughs import given_atol
@@ -48,7 +48,7 @@ def unmet_equations(run: Run, asked: Options) -> list[str]:
     """A warning for each model in the run whose equations are not satisfied: one, or the elements of a chain."""
     trace: Any = run.trace
     if (screen := screen_for(trace)) and screen.passes(trace, _share(asked), goal(asked)):
-        return []
+        return omitted_jumps(screen.branched, trace.problem.description, trace) if screen.branched else []
     with np.errstate(all="ignore"):
         return _unmet_in_parts(run, asked)
 
@@ -124,7 +124,9 @@ def _unmet(problem: Any, trace: Any, parameters: Array, asked: Options) -> list[
     if description.space is not None or not problem.program("residuals"):
         return []  # For long sums, and fields in a chain, only second solutions measure how well the equations are met.
     module = _module(problem.program("residuals"))
-    note_check(trace, problem.program("residuals"), module["INPUTS"])
+    note_check(trace, problem.program("residuals"), module)
+    if warnings := omitted_jumps(module.get("BRANCHED", ()), description, trace):
+        return warnings
     if "RESETS" in module:
         given = parameters[: len(description.defaults)]
         if warnings := list(unmet_resets(module, description, trace, given, WARNING_FACTOR * goal(asked))):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symduct.runtime.indexed import Gathered, briefly
-from symduct.runtime.problem import FAILED, Array, Options, Problem
+from symduct.runtime.problem import FAILED, SINGULAR, Array, Options, Problem
 
 _MOST_POINTS, _FEW_POINTS, _LAST_POINTS = 100, 16, 4
 # A trough lies this far below what comes before it and after it.
@@ -72,7 +72,8 @@ class Run:
     def recent(self, name: str) -> float:
         """The size over the last steps, which is the measure of a value that ends as it passes through zero."""
         sizes = self.sizes(name)
-        if self.has_piled_up:
+        # What vanishes at a singular point does so like a root of the distance, so it has no scale but its past.
+        if self.has_piled_up or (self.status == SINGULAR and sizes[-1] < _DEEP * sizes.max()):
             return float(sizes.max())
         if len(sizes) > 1 and sizes[-1] == sizes[-2]:
             # What has come to rest is measured by the steps that brought it there.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -36,9 +36,10 @@ class _Tape(ctypes.Structure):
 
 
 class Screen:
-    def __init__(self, layout: Layout, source: str, inputs: Sequence[tuple[str, int]]) -> None:
+    def __init__(self, layout: Layout, source: str, module: Mapping[str, Any]) -> None:
         from symduct.runtime.verification.tape import Tape
 
+        inputs, self.branched = module["INPUTS"], module.get("BRANCHED", ())
         parameters, outputs = len(layout.description.defaults), {n: k for k, n in enumerate(layout.outputs)}
         tape, self._are_met = Tape(source, parameters, len(inputs)), _compiled()
         tables = tape.code, [(outputs[name], order) for name, order in inputs], tape.results
@@ -82,16 +83,18 @@ def screen_for(trace: Trace) -> Screen | None:
     return screen if isinstance(screen, Screen) else None
 
 
-def note_check(trace: Trace, source: str, inputs: Sequence[tuple[str, int]]) -> None:
-    """Counts a check in NumPy, and makes the model's screen after a few."""
+def note_check(trace: Trace, source: str, module: Mapping[str, Any]) -> None:
+    """Counts a check by the `module` with this source, and makes the model's screen after a few."""
     if type(trace) is not NativeTrace or not isinstance(count := _screens.get(trace.problem, 0), int):
         return
     problem, layout = trace.problem, trace.problem.layout
     _screens[problem] = count + 1 if count + 1 < _PATIENCE else None
-    is_plain = not (layout.arrays or layout.resets) and all(order < _STENCIL_POINTS for _, order in inputs)
+    is_plain = not (layout.arrays or layout.resets) and all(
+        order < _STENCIL_POINTS for _, order in module["INPUTS"]
+    )
     if _screens[problem] is None and is_plain:
         try:
-            _screens[problem] = Screen(layout, source, inputs)
+            _screens[problem] = Screen(layout, source, module)
         except KeyError, CompileError:
             return
 

@@ -57,3 +57,10 @@ def _also(others: Iterable[str]) -> str:
     names = list(others)
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return f" (also in doubt: {', '.join(names[:_MOST_NAMES])}{more})" if names else ""
+
+
+def pinned_front(name: str, cells: int) -> str:
+    return (
+        f"{name} has a front that is far thinner than a cell, and the grid may have kept it from moving. "
+        f"Finer grids do not converge yet: try cells={16 * cells} (--cells {16 * cells}) or more."
+    )

@@ -147,3 +147,47 @@ def test_a_stream_verifies_a_sample():
 def test_the_library_is_not_doubted(name):
     solver = symduct.build(name)
     assert solver.solve().warnings == solver.solve(verify=False).warnings
+
+
+@pytest.mark.parametrize("reaction", [50, 0])
+def test_a_front_that_the_grid_holds_still_is_warned_of(reaction):
+    """Nagumo's front is 2e-4 wide and should move by 0.08. Without the reaction, the step is right to stay."""
+    model = symduct.Model("nagumo")
+    t, x = model.coordinate("t", end=20), model.space("x", end=1, cells=50)
+    u = model.unknown("u", initial=sp.Heaviside(0.1 - x))
+    diffusivity = 1e-6 if reaction else 1e-12
+    model.equation("front", sp.Eq(u.diff(t), diffusivity * u.diff(x, 2) + reaction * u * (1 - u) * (u - 0.1)))
+    model.boundary("left", u.diff(x), at=0), model.boundary("right", u.diff(x), at=1)
+    warnings = symduct.build(model, "numpy").solve().warnings
+    assert ["thinner than a cell" in warning for warning in warnings] == [True] * bool(reaction)
+
+
+@pytest.mark.parametrize(
+    ("area", "end"),
+    [(lambda h: h**2, 0.4 * 1.5**2.5), (lambda h: 2 * h - h**2, 4 / 3 * 1.5**1.5 - 0.4 * 1.5**2.5)],
+    ids=["cone", "sphere"],
+)
+def test_a_tank_that_drains_to_a_point_is_not_doubted(backend, area, end):
+    model = symduct.Model("tank")
+    t, h = model.coordinate("t", end=100), model.unknown("h", initial=1.5)
+    model.equation("volume", sp.Eq(area(h) * h.diff(t), -sp.sqrt(h)))
+    solution = symduct.build(model, backend).solve()
+    assert (solution.status, solution.warnings) == ("singular", [])
+    assert solution.final["t"] == pytest.approx(end, rel=1e-7)
+
+
+@pytest.mark.parametrize("by_state", [False, True])
+def test_a_jump_that_a_derivative_leaves_out_is_named(backend, by_state):
+    """A duct widens, suddenly or with only a corner. It is solved often, so that the screen in C takes over."""
+    model = symduct.Model("duct")
+    step, x = model.parameter("step", 1.0), model.coordinate("x", end=2)
+    U, s = model.unknown("U", initial=1), model.unknown("s", initial=0)
+    where = s if by_state else x
+    A = model.define("A", sp.Piecewise((1, where < 1), (step + where**2, True)))
+    model.equation("mass", sp.Eq(model.define("flow", A * U).diff(x), 0))
+    model.equation("distance", sp.Eq(s.diff(x), 1 + U**2))
+    solver = symduct.build(model, backend)
+    for _ in range(6 if backend == "native" else 1):
+        assert any("A jumps from 1 to 2" in warning for warning in solver.solve().warnings)
+        smooth = solver.solve({"step": 0})
+        assert smooth.warnings == [] and smooth.final["flow"] == pytest.approx(1, rel=1e-6)
