@@ -29,6 +29,7 @@
 #define RANGES 1
 #define FACTORS 0
 #define FORCED 0
+#define LEAPS 0
 #define HOLDS_ROWS 0
 #define OUTPUTS (6)
 #define PINS 0

@@ -685,11 +685,12 @@ class Case:
         return None
 
     def resolving(self, mesh: Array, near: Profile) -> Array:
-        """The mesh, split until it keeps to `max_step` and can hide no narrow feature of the forcing."""
+        """The mesh, split until it keeps to `max_step` and hides no narrow feature from a profile that is `near`."""
         forcing, longest = self.kernel.module.get("forcing"), self.options.max_step
-        for _ in range(_MOST_HALVINGS if forcing or longest else 0):
+        for _ in range(_MOST_HALVINGS if forcing or longest or "leaps" in self.kernel.module else 0):
             middles, widths = (mesh[:-1] + mesh[1:]) / 2, np.diff(mesh)
             is_wide = widths * abs(self.mapping(near)[1]) > 2 * (longest or np.inf)
+            is_wide |= self.leaps(mesh, near)
             if forcing:
                 free, span = np.zeros(self.layout.switches), (mesh[:-1], mesh[1:])
                 narrow = self.kernel.call("forcing", self.c, middles, near.at(middles).T, free, span)[0]
@@ -698,6 +699,14 @@ class Case:
                 break
             mesh = np.sort(np.append(mesh, middles[is_wide]))
         return mesh
+
+    def leaps(self, mesh: Array, profile: Profile) -> np.ndarray:
+        """Whether each interval leaps over a narrow feature that lies in the states."""
+        if "leaps" not in self.kernel.module:
+            return np.zeros(len(mesh) - 1, bool)
+        points, free = np.vstack([mesh, profile.at(mesh).T]), np.zeros(self.layout.switches)
+        share = self.kernel.call("leaps", self.c, mesh[:-1], points[1:, :-1], free, points[:, 1:])[0]
+        return (share < 1) & (np.diff(mesh) > 1e-10 * (mesh[-1] - mesh[0]))
 
     def crossings(self, profile: Profile, rows: slice) -> list[tuple[float, int, int]]:
         """The place, the row and the direction of each change of sign of these indicators, in order."""
@@ -852,7 +861,7 @@ def beside(case: Case, near: Solved, may_remesh: bool = True) -> Solved | None:
     if coarse is None:
         return None
     finer = near.profile.mesh if near.finer is None else near.finer
-    if coarse.mesh is near.mesh and (fine := case.on(finer, coarse)):
+    if coarse.mesh is near.mesh and (fine := case.on(finer, coarse)) and not case.leaps(finer, fine).any():
         solved = Solved(fine, near.mesh, max(fine.change, fine.left))
         if solved.error <= allowed and not (case.layout.limits and _drift(case, fine, coarse) > allowed):
             return solved
@@ -881,6 +890,14 @@ def refined(case: Case, coarse: Profile, allowed: float) -> Solved | None:
         fine = case.on(halved(coarse.mesh), coarse)
         if fine is None:
             break
+        if case.leaps(fine.mesh, fine).any():
+            # Both solutions may have missed the feature, so their agreement shows nothing.
+            case.fault = "the mesh did not resolve a narrow feature in the unknowns"
+            mesh = case.resolving(fine.mesh, fine)
+            if 2 * len(mesh) > case.most_intervals or not (resolved := case.on(mesh, fine)):
+                break
+            coarse = resolved
+            continue
         solved = Solved(fine, coarse.mesh, max(fine.change, fine.left))
         if fine.change <= max(allowed, 3 * fine.left):
             return solved
@@ -1196,7 +1213,7 @@ def broken_requirement(case: Case, solved: Solved) -> str:
     return next((label for label, broken in zip(labels, is_broken, strict=True) if broken), "")
 
 
-def is_outside(margins: Array, tolerance: float) -> NDArray[np.bool]:
+def is_outside(margins: Array, tolerance: float) -> np.ndarray:
     """Whether each row falls below zero by more than the solution's error."""
     sizes = np.abs(margins).max(axis=1, where=np.isfinite(margins), initial=0.0)
     return (margins < -SLACK * tolerance * sizes[:, None]).any(axis=1)
