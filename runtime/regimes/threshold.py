@@ -22,6 +22,8 @@ _DISTINCT, _PLACES = 5.0, 4000
 # They have parted when they differ by this many tolerances. Where that is slow going, they may differ by a multiple of
 # the tolerance's root, since the error of blending them is the square of that.
 _PARTED, _FAR_APART = 2e4, 10.0
+# So many neighbours of a march are tried, within each of these multiples of a spent bracket's width in turn.
+_NEIGHBOURS, _REACHES = 17, (2.0, 0.25, 0.03125)
 
 
 class Threshold:
@@ -71,13 +73,22 @@ class Threshold:
 
     def _choke_all_along(self, at: Indices) -> None:
         """Where nothing changes behind a throat, the last march that reaches the end skirts the singular set."""
-        near = self.near[:, at]
-        ending = self.flow.march(near, self.options)
-        first, last = (self.flow.call("side", near, z)[0] for z in (self.flow.origin(near), ending.states))
-        skirts = (ending.status == COMPLETED) & (np.abs(last) < _NEAR * np.abs(first))
-        at = at[skirts]
-        self.is_choked[at], self.far[:, at] = True, near[:, skirts]
-        self.ending.states[:, at] = ending.states[:, skirts]
+        for k in at[self._clearance(self.near[:, at])[0] < _NEAR]:
+            # It stays clear by the root of its error, which is partly chance. So its neighbours are tried too.
+            best, width = self.near[:, k], self.far[:, k] - self.near[:, k]
+            for reach in _REACHES:
+                tried = best[:, None] + np.outer(width, np.linspace(-reach, reach, _NEIGHBOURS))
+                clearance, states = self._clearance(tried)
+                best, self.ending.states[:, k] = tried[:, clearance.argmin()], states[:, clearance.argmin()]
+            self.is_choked[k], self.far[:, k] = True, best
+
+    def _clearance(self, launches: Array) -> tuple[Array, Array]:
+        """How far each march ends from the singular set, against its start, and its last states."""
+        ending = self.flow.march(launches, self.options)
+        first, last = (
+            self.flow.call("side", launches, z)[0] for z in (self.flow.origin(launches), ending.states)
+        )
+        return np.where(ending.status == COMPLETED, np.abs(last / first), np.inf), ending.states
 
     def _cross(self, k: np.intp, near: float, corner: float) -> None:
         # It brings in SciPy, which takes longer to import than a regular flow takes to solve.
