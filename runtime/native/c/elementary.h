@@ -2,8 +2,6 @@
 
 static const double LN2_HIGH = 0x1.62e42feep-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 static const double LN2 = 0x1.62e42fefa39efp-1, LOG2_E = 0x1.71547652b82fep0;
-/* Adding this rounds to a whole number, which is left in the low bits. */
-static const double ROUNDER = 0x1.8p52;
 
 /* (exp(r) - 1 - r) / r^2 for |r| <= ln(2) / 2 */
 static const double EXP_SERIES[] = {
@@ -115,21 +113,6 @@ INLINE real v_short_log(real x)
     real n;
     const real m = log_reduced(x, 0, &n), s = (m - 1.0) / (m + 1.0), z = s * s;
     return log_mended(x, n * LN2 + s * ((2.0 + c[0] * z) + (z * z) * (c[1] + z * (c[2] + c[3] * z))));
-}
-
-/* Within 0.01, and continuous. That is enough to choose a step by. Zero gives about -1023. */
-INLINE real v_rough_log2(real x)
-{
-    const real n = (real)(((bits)x >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
-    const real f = (real)(((bits)x & 0x000fffffffffffff) | 0x3ff0000000000000) - 1.0;
-    return n + f * (1.3466 - 0.3466 * f);
-}
-
-/* Within 0.3 %, and continuous, for |x| < 1000. */
-INLINE real v_rough_exp2(real x)
-{
-    const real rounded = x + ROUNDER, f = x - (rounded - ROUNDER);
-    return (1.0 + f * (0.7071067811865476 + 0.2426406871192853 * f)) * (real)(((bits)rounded + 1023) << 52);
 }
 
 INLINE mask is_whole(real y)

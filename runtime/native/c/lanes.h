@@ -31,10 +31,14 @@
 #define EACH_GROUP(g, count) _Pragma("GCC unroll 1") EACH(g, count)
 #endif
 
+/* Adding this rounds to a whole number, which is left in the low bits. */
+static const double ROUNDER = 0x1.8p52;
+
 #if LANES == 1
 
 typedef double real;
 typedef int64_t mask;
+typedef uint64_t bits;
 #define AT(value, lane) (*((void)(lane), &(value)))
 
 INLINE real splat(double x) { return x; }
@@ -125,6 +129,28 @@ INLINE real v_kept(real x)
 /* A loop is not vectorised if it reads memory in one branch only. Through this, it reads for both. */
 INLINE double v_choose(int test, double a, double b) { return test ? a : b; }
 INLINE real v_count(mask m) { return v_select(m, ONE, ZERO); }
+
+typedef union {
+    real value;
+    bits pattern;
+} Pun;
+
+/* Within 0.01, and continuous. That is enough to choose a step by. Zero gives about -1023. */
+INLINE real v_rough_log2(real x)
+{
+    const bits given = (Pun){x}.pattern;
+    const real n = (Pun){.pattern = (given >> 52) | 0x4330000000000000}.value - (0x1p52 + 1023);
+    const real f = (Pun){.pattern = (given & 0x000fffffffffffff) | 0x3ff0000000000000}.value - 1.0;
+    return n + f * (1.3466 - 0.3466 * f);
+}
+
+/* Within 0.3 %, and continuous, for |x| < 1000. */
+INLINE real v_rough_exp2(real x)
+{
+    const real rounded = x + ROUNDER, f = x - (rounded - ROUNDER);
+    const real power = (Pun){.pattern = ((Pun){rounded}.pattern + 1023) << 52}.value;
+    return (1.0 + f * (0.7071067811865476 + 0.2426406871192853 * f)) * power;
+}
 
 APART real each1(double (*function)(double), real x)
 {

@@ -137,13 +137,14 @@ INLINE real proposed_growth(Solver *s, real error, mask accepted)
     /* A series shortens its own step. */
     if (TAYLOR)
         return v_select(v_gt(error, ONE), splat(0.5), splat(3.0));
-    const real exponent = v_log(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER), factor = v_exp(exponent);
+    const real exponent = v_rough_log2(v_min(v_max(error, splat(1e-30)), splat(1e30))) * (-0.5 / ORDER);
+    const real factor = v_rough_exp2(exponent);
     const real ideal = v_abs(s->taken) * v_min(factor, splat(2.0));
     const mask shrinking = accepted & v_gt(s->ideal, ideal) & v_gt(splat(2.0), factor);
     const real trend = v_select(shrinking, v_max(ideal / s->ideal, splat(0.5)), ONE);
     s->ideal = v_select(accepted, ideal, s->ideal);
     /* At a steady pace the ideal step changes slowly, so a small error is partly luck. */
-    const real trusted = IS_PACED(s) ? v_min(v_exp(0.6 * exponent), factor) : factor;
+    const real trusted = IS_PACED(s) ? v_min(v_rough_exp2(0.6 * exponent), factor) : factor;
     return v_max(0.85 * trusted * trend, splat(0.2));
 }
 
