@@ -35,22 +35,30 @@ static void attempt(Solver *team, int count)
     UNROLLED for (int number = 1; number < STAGES; number++) stage(team, count, number);
 }
 
-/* Squared, and in units of the tolerance. */
+/* Squared, and in units of the tolerance. Two estimates are combined as if the step resolved the rates, which at the
+ * edge of a pulse it may not. There the rough estimate is a large share of a state's change, and then counts too. */
 static real step_error(Solver *s)
 {
     real total = ZERO;
     EACH(m, ARRAYS ? SEGMENTS : 1) {
-        real high = ZERO, low = ZERO;
-        REDUCING(+, high, low) IN_SEGMENT(i, m) {
+        real high = ZERO, low = ZERO, unresolved = ZERO;
+        REDUCING(+, high, low, unresolved) IN_SEGMENT(i, m) {
             const real scale = s->taken / weight(s, s->z, s->z1, i), error = combination(s, E, STAGES, i) * scale;
             high += error * error;
 #if TWO_ESTIMATES
             const real rough = combination(s, E_LOW, STAGES, i) * scale;
             low += rough * rough;
+            if (FORCED || LEAPS) {
+                const real change = v_abs(scale) * (v_abs(s->f[i]) + v_abs(s->f1[i]));
+                const real share = rough * rough / (rough * rough + change * change + DBL_MIN);
+                unresolved += rough * rough * share * share;
+            }
 #endif
         }
         if (TWO_ESTIMATES)
             high *= high / (high + 0.01 * low + DBL_MIN);
+        if (FORCED || LEAPS)
+            high += 30.0 * unresolved;
         total += high * (1.0 / (FIRST(m + 1) - FIRST(m)));
     }
     return total;

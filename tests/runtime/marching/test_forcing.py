@@ -60,6 +60,14 @@ def test_each_case_of_a_sweep_finds_its_own_pulses():
         assert sweep.final[f"y{k}"] == pytest.approx(np.e, rel=1e-5)
 
 
+def test_the_edge_of_a_pulse_is_followed_to_the_tolerance():
+    draws = np.random.default_rng(0).random((2, 300))
+    cases = {"width": 10 ** (-1 - 4 * draws[0]), "shift": 3 * draws[1]}
+    sweep = pulses("native").sweep(cases, verify=False)
+    for k in range(len(PULSES)):
+        assert sweep.final[f"y{k}"] == pytest.approx(np.e, rel=3e-7)
+
+
 def test_daily_doses(backend):
     def dosing(t, y):
         return 100 * sp.exp(-((sp.Mod(t, 24) - 8) ** 2) / 0.02) / sp.sqrt(0.02 * sp.pi) - 0.05 * y
