@@ -73,7 +73,8 @@ def descended(landscape: Landscape, start: Trial) -> Trial:
         if trial(u).fault:
             raise _BlockedError
         reached.append(trial(u))
-        return trial(u).gradients * scales / weights[:, None]
+        # At its limit, a level row would bar the way by its rounding.
+        return trial(u).gradients * scales * (~landscape.is_level(trial(u)) / weights)[:, None]
 
     def constraint(kind: str, chosen: Any) -> dict[str, Any]:
         return {"type": kind, "fun": lambda u: rows(u)[chosen], "jac": lambda u: gradients(u)[chosen]}

@@ -16,6 +16,8 @@ from symduct.runtime.studies.trials import FreeParameter
 
 # A constraint is met if it is missed by less than this share of its size.
 MET = 1e-7
+# A row that changes by less than this share of its terms is level.
+LEVEL = 1e-10
 # A parameter with no bound goes no further than this many times its size.
 _FURTHEST = 1e12
 
@@ -91,6 +93,11 @@ class Landscape:
     def misses(self, trial: Trial) -> Array:
         """By how much each row is missed, with its sign, in SI."""
         return np.where(self.is_equation | (self.is_inequality & (trial.rows < 0)), trial.rows, 0.0)
+
+    def is_level(self, trial: Trial) -> np.ndarray:
+        """Whether each row is an inequality whose gradient is only rounding, as that of x >= L is where a run ends."""
+        lengths = np.linalg.norm(trial.gradients * self.scales(trial.x), axis=1)
+        return (lengths < LEVEL * trial.sizes) & self.is_inequality
 
     def magnitudes(self, trial: Trial) -> Array:
         """Each row's size. The change across the parameters' scales gives one to a row such as y = 0."""

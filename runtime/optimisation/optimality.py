@@ -12,13 +12,13 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from symduct.runtime.optimisation.landscape import Landscape, Trial
+from symduct.runtime.optimisation.landscape import LEVEL, Landscape, Trial
 from symduct.runtime.problem import Array
 
 # These are distances, as shares of each parameter's scale.
 SHARP, _SETTLED, _NEAR, _DIFFERENCE, _LONGEST = 1e-6, 1e-9, 1e-5, 1e-4, 0.1
 _MOST_STEPS = 30
-_FLAT, _LEVEL = 1e-6, 1e-10
+_FLAT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,7 @@ def _gradients(landscape: Landscape, trial: Trial) -> Array:
     So does x >= L, which is level wherever the run reaches its end.
     """
     scales = landscape.scales(trial.x)
-    gradients, noise = trial.gradients * scales, _LEVEL * trial.sizes
-    is_level = (np.linalg.norm(gradients, axis=1) < noise) & landscape.is_inequality
+    gradients, noise, is_level = trial.gradients * scales, LEVEL * trial.sizes, landscape.is_level(trial)
     gradients[is_level] = 0.0
     if len(scales) and (resting := np.flatnonzero(is_level & (np.abs(trial.rows) < noise))).size:
         offsets = SHARP * np.diag(scales)

@@ -152,6 +152,12 @@ def test_the_narrowest_pipe_that_reaches_its_end(fanno):
     assert best.prices == pytest.approx({"x >= 10 m": 1 / slenderness}, rel=1e-5)
 
 
+@pytest.mark.parametrize("length", [5, 8, 12, 13, 14, 15])
+def test_a_constraint_that_rests_at_its_limit_does_not_stop_the_search(fanno, length):
+    best = fanno.optimize("D", minimize="D", such_that=f"x >= {length} m", values={"L": length}, verify=False)
+    assert best.converged and best.objective == pytest.approx(0.06 * length / 26.68381, rel=1e-6)
+
+
 def test_a_boundary_value_problem():
     """A fin of given section sheds the most heat when tanh(u) = 3 u / cosh(u)^2, with u = m L."""
     model = symduct.Model("fin")
