@@ -27,7 +27,7 @@ _WAVES = {"sin": "cos", "cos": "sin"}
 _OUT_OF_SIGHT, _NEGLIGIBLE = 3.0, 40.0
 # In radians. A step that is no longer passes one peak of a wave at most.
 _LONGEST_PHASE = 3.0
-# A band that is a smaller share of a step than this is taken for a guard against 0/0.
+# A band that is a smaller share of a step, or of an array's largest entry, is taken for a guard against 0/0.
 _NARROWEST_BAND = 1e-7
 # A longer table would force too many steps on an array.
 _MOST_KNOTS = 200
@@ -105,7 +105,7 @@ class _Chord:
         for part in self._parts(gap):
             if part.op == "abs":
                 base, (tip,) = part.args[0], substitute([gap], {part: self.graph.zero})
-                is_deep = self._exceeds(self._size(tip), _NARROWEST_BAND * self._size(gap + self._last(gap)))
+                is_deep = self._exceeds(self._size(tip), self._least_band(gap))
                 is_opposed = self._exceeds(0.0, larger(tip * gap, tip * self._last(gap)))
                 hides = reduce(self.graph.both, (self._changes_sign(base), is_deep, is_opposed))
                 yield self._share(hides, self._zero_of(base))
@@ -127,9 +127,15 @@ class _Chord:
             yield from (share for gap in own for share in self.notches(gap))
             for a, b in combinations(own, 2):
                 first, second = self._zero_of(a), self._zero_of(b)
-                is_wide = self._exceeds(self._size(first - second), _NARROWEST_BAND)
+                is_wide = self._exceeds(
+                    self._size((first - second) * (a - self._last(a))), self._least_band(a)
+                )
                 hides = reduce(self.graph.both, (self._changes_sign(a), self._changes_sign(b), is_wide))
                 yield self._share(hides, 0.5 * (first + second))
+
+    def _least_band(self, gap: Node) -> Node:
+        sizes = self._size(gap) + self._size(self._last(gap))
+        return _NARROWEST_BAND * (arrays.largest_size(sizes) if sizes.extent else sizes)
 
     def _parts(self, top: Node) -> list[Node]:
         return [node for node in ancestors([top]) if node in self.moving and node.extent == top.extent]

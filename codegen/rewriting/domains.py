@@ -62,11 +62,10 @@ def _is_root(node: Node) -> bool:
 
 def _is_never_negative(node: Node, depth: int = 8) -> bool:
     """A factor that the parameters fix keeps its sign, so it brings no argument to zero."""
-    if node.level != VARYING or node.op in _NEVER_NEGATIVE:
+    if node.level != VARYING or node.op in _NEVER_NEGATIVE or _is_square(node):
         return True
-    if node.op == "mul" and node.args[0] is node.args[1]:
-        return True
-    if node.op == "add" and any(arg.level != VARYING and not arg.value > 0 for arg in node.args):
+    fixed = (arg for arg in node.args if arg.level != VARYING)
+    if node.op == "add" and not all(arg.value > 0 or _is_square(arg) for arg in fixed):
         return False
     operands = node.args[:1] if node.op == "div" else node.args
     return (
@@ -74,6 +73,10 @@ def _is_never_negative(node: Node, depth: int = 8) -> bool:
         and node.op in ("add", "mul", "div")
         and all(_is_never_negative(a, depth - 1) for a in operands)
     )
+
+
+def _is_square(node: Node) -> bool:
+    return node.op == "mul" and node.args[0] is node.args[1]
 
 
 def _size(node: Node, depth: int = 6) -> Node:

@@ -17,14 +17,14 @@
 #define INCONSISTENT ENDED_INCONSISTENT
 
 #define PARAMETERS (8)
-#define CONSTANTS (14 + 18 * grid_size)
+#define CONSTANTS (14 + 16 * grid_size)
 #define STATES (1 + 2 * grid_size)
 #define SCALARS 1
 #define SWITCHES 0
 #define ARRAYS 1
 #define IMPLICIT 1
 #define PROFILES (5 * grid_size)
-#define WORK (7 + 6 * grid_size)
+#define WORK (5 + 4 * grid_size)
 #define INDICATORS 0
 #define RANGES 1
 #define FACTORS 0
@@ -53,7 +53,7 @@ static double signum(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 APART void model_setup(const real *restrict p, real *restrict c)
 {
     const ptrdiff_t n = grid_size;
-    real s[22], *restrict w = work;
+    real s[20], *restrict w = work;
     {
         const double m = p[0];
         const double Ha = p[1];
@@ -71,8 +71,7 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double t6 = alpha * k;
         const double t7 = fabs(-1.0);
         const double t8 = fabs(1.0);
-        const double t9 = fabs(eps);
-        const double t10 = t5 * t4;
+        const double t9 = t5 * t4;
         s[0] = t1;
         s[1] = width;
         s[2] = 2.0 / width;
@@ -91,31 +90,29 @@ APART void model_setup(const real *restrict p, real *restrict c)
         s[15] = n_ - 1.0;
         s[16] = B * k;
         s[17] = t9;
-        s[18] = t9 * t9;
-        s[19] = t10;
-        s[20] = t6 + t10;
+        s[18] = t6 + t9;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         c[14 + n + i] = 0.0;
         w[2 + n + i] = s[2];
-        c[14 + 16 * n + i] = 0.0;
-        c[14 + 17 * n + i] = 0.0;
+        c[14 + 11 * n + i] = 0.0;
+        c[14 + 15 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double alpha = p[3];
         const double width = s[1];
         c[14 + n + i] = ((double)i - 0.5) * width;
-        c[14 + 16 * n + i] = alpha;
-        c[14 + 17 * n + i] = s[9];
+        c[14 + 11 * n + i] = s[9];
+        c[14 + 15 * n + i] = alpha;
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
         c[14 + n + i] = 1.0;
         w[2 + n + i] = 0.0;
-        c[14 + 16 * n + i] = 0.0;
-        c[14 + 17 * n + i] = 0.0;
+        c[14 + 11 * n + i] = 0.0;
+        c[14 + 15 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n - 2; i++) {
@@ -136,35 +133,24 @@ APART void model_setup(const real *restrict p, real *restrict c)
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
-        w[3 + 2 * n + i] = 0.0;
+        c[14 + 8 * n + i] = 0.0;
         c[14 + 9 * n + i] = 1.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
-        const double per_distance = w[2 + n + i];
-        const double V_r = (w[3 + 2 * n + i + 1] - w[3 + 2 * n + i]) * per_distance;
         c[14 + 6 * n + i] = 0.0;
-        w[4 + 3 * n + i] = V_r;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double face = w[1 + i];
-        const double per_distance = w[2 + n + i];
-        const double per_distance_previous = w[2 + n + i - 1];
         const double face_previous = w[1 + i - 1];
         const double t1 = (face_previous > 1.0) ? face_previous : ((1.0 > face) ? face : 1.0);
         const double t2 = (face_previous > 0.0) ? face_previous : ((0.0 > face) ? face : 0.0);
-        const double V_r = (w[3 + 2 * n + i] - w[3 + 2 * n + i - 1]) * per_distance_previous;
-        const double V_r_ = (w[3 + 2 * n + i + 1] - w[3 + 2 * n + i]) * per_distance;
         c[14 + 6 * n + i] = t1 - t2;
-        w[4 + 3 * n + i] = 0.5 * (V_r + V_r_);
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
-        const double per_distance_previous = w[2 + n + i - 1];
-        const double V_r = (w[3 + 2 * n + i] - w[3 + 2 * n + i - 1]) * per_distance_previous;
         c[14 + 6 * n + i] = 0.0;
-        w[4 + 3 * n + i] = V_r;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -173,15 +159,15 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double per_distance = w[2 + n + i];
         const int t1 = face == 0.0;
         const double t2 = face * (B * per_distance);
-        w[5 + 4 * n + i] = t1 ? 0.0 : t2;
-        w[6 + 5 * n + i] = t1 ? 0.0 : -t2;
+        w[3 + 2 * n + i] = t1 ? 0.0 : t2;
+        w[4 + 3 * n + i] = t1 ? 0.0 : -t2;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         const double per_distance = w[2 + n + i];
-        c[14 + 13 * n + i] = -per_distance;
-        c[14 + 14 * n + i] = per_distance;
-        c[14 + 15 * n + i] = 0.0;
+        c[14 + 12 * n + i] = -per_distance;
+        c[14 + 13 * n + i] = per_distance;
+        c[14 + 14 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
@@ -189,16 +175,16 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double face = w[1 + i];
         const double face_previous = w[1 + i - 1];
         const double per_volume = 2.0 / (face * face - face_previous * face_previous);
-        const double t1 = per_volume * (w[6 + 5 * n + i] - w[5 + 4 * n + i - 1]) - alpha;
-        c[14 + 13 * n + i] = per_volume * w[5 + 4 * n + i];
-        c[14 + 14 * n + i] = t1;
-        c[14 + 15 * n + i] = -(per_volume * w[6 + 5 * n + i - 1]);
+        const double t1 = per_volume * (w[4 + 3 * n + i] - w[3 + 2 * n + i - 1]) - alpha;
+        c[14 + 12 * n + i] = per_volume * w[3 + 2 * n + i];
+        c[14 + 13 * n + i] = t1;
+        c[14 + 14 * n + i] = -(per_volume * w[4 + 3 * n + i - 1]);
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
-        c[14 + 13 * n + i] = 0.0;
-        c[14 + 14 * n + i] = -1.0;
-        c[14 + 15 * n + i] = 0.0;
+        c[14 + 12 * n + i] = 0.0;
+        c[14 + 13 * n + i] = -1.0;
+        c[14 + 14 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -219,7 +205,7 @@ APART void model_setup(const real *restrict p, real *restrict c)
         c[10] = s[14];
         c[11] = s[15];
         c[12] = s[16];
-        c[13] = s[20];
+        c[13] = s[18];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -229,20 +215,13 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double per_distance_previous = w[2 + n + i - 1];
         const double face_previous = w[1 + i - 1];
         const double per_volume = 2.0 / (face * face - face_previous * face_previous);
-        const double t1 = (fabs(w[3 + 2 * n + i + 1]) + fabs(w[3 + 2 * n + i])) * fabs(per_distance);
-        const double t2 = 1e-11 * (t1 * t1 + s[18]);
-        const double t3 = fabs(w[4 + 3 * n + i]);
-        const double t4 = 1e-11 * (t3 * t3 + s[18]);
         c[14 + i] = (double)i;
         c[14 + 2 * n + i] = face;
         c[14 + 3 * n + i] = per_distance;
         c[14 + 4 * n + i] = per_distance_previous;
         c[14 + 5 * n + i] = per_volume;
         c[14 + 7 * n + i] = r * r;
-        c[14 + 8 * n + i] = w[3 + 2 * n + i];
-        c[14 + 10 * n + i] = (t2 > 0.0) ? t2 : 1e-24;
-        c[14 + 11 * n + i] = (t4 > 0.0) ? t4 : 1e-24;
-        c[14 + 12 * n + i] = -per_distance;
+        c[14 + 10 * n + i] = -per_distance;
     }
 }
 
@@ -293,14 +272,12 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_r = (V_next - V) * per_distance;
         const double V_p_next = w[2 + n + i + 1];
         const double V_p_r = (V_p_next - V_p) * per_distance;
-        const double t1 = V_r * V_r + c[4];
-        const int t2 = face == 0.0;
-        const double V_p_flux = t2 ? 0.0 : face * (B * V_p_r); /* particle momentum */
-        const double t3 = (c[14 + 10 * n + i] > fabs(t1 + c[14 + 10 * n + i])) ? 0.0 : t1;
-        const double tau = V_r * (tau_D / sqrt(t3) + 1.0); /* shear stress of the fluid; Eq. 3a */
-        const double V_flux = t2 ? 0.0 : face * tau; /* fluid momentum */
-        w[3 + 2 * n + i] = V_p_flux;
-        w[4 + 3 * n + i] = V_flux;
+        const double tau = V_r * (tau_D / sqrt(V_r * V_r + c[4]) + 1.0); /* shear stress of the fluid; Eq. 3a */
+        const int t1 = face == 0.0;
+        const double V_flux = t1 ? 0.0 : face * tau; /* fluid momentum */
+        const double V_p_flux = t1 ? 0.0 : face * (B * V_p_r); /* particle momentum */
+        w[3 + 2 * n + i] = V_flux;
+        w[4 + 3 * n + i] = V_p_flux;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -313,23 +290,23 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_p_r = (V_p_next - V_p) * per_distance;
         const double V_wall = -V_r; /* fluid axis */
         const double V_p_wall = -V_p_r; /* particle axis */
-        f[1 + n + i] = V_p_wall;
         f[1 + i] = V_wall;
+        f[1 + n + i] = V_p_wall;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double alpha = c[0];
         const double V = z[1 + i];
         const double V_p = z[1 + n + i];
-        const double V_p_flux = w[3 + 2 * n + i]; /* particle momentum */
+        const double V_flux = w[3 + 2 * n + i]; /* fluid momentum */
+        const double V_p_flux = w[4 + 3 * n + i]; /* particle momentum */
+        const double V_flux_previous = w[3 + 2 * n + i - 1];
         const double per_volume = c[14 + 5 * n + i];
-        const double V_p_flux_previous = w[3 + 2 * n + i - 1];
-        const double V_p_balance = (V_p_flux - V_p_flux_previous) * per_volume + alpha * (V - V_p); /* particle momentum */
-        const double V_flux = w[4 + 3 * n + i]; /* fluid momentum */
-        const double V_flux_previous = w[4 + 3 * n + i - 1];
         const double V_balance = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * (c[5] * V) + 1.0); /* fluid momentum */
-        f[1 + n + i] = V_p_balance;
+        const double V_p_flux_previous = w[4 + 3 * n + i - 1];
+        const double V_p_balance = (V_p_flux - V_p_flux_previous) * per_volume + alpha * (V - V_p); /* particle momentum */
         f[1 + i] = V_balance;
+        f[1 + n + i] = V_p_balance;
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
@@ -337,8 +314,8 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_p = z[1 + n + i];
         const double V_wall = -V; /* fluid wall */
         const double V_p_wall = -V_p; /* particle wall */
-        f[1 + n + i] = V_p_wall;
         f[1 + i] = V_wall;
+        f[1 + n + i] = V_p_wall;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -362,9 +339,9 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         const double t2 = t1 - t_end;
         s[1] = c[9] >= c[8];
         s[3] = c[9] >= c[10];
-        s[6] = t1;
-        s[7] = t2;
-        s[9] = t2 > 0.0;
+        s[12] = t1;
+        s[13] = t2;
+        s[15] = t2 > 0.0;
     }
     s[0] = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -382,8 +359,8 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         s[2] = t1;
         s[4] = integral;
         s[5] = Q;
-        s[8] = t2;
-        s[10] = t2 && s[9];
+        s[14] = t2;
+        s[16] = t2 && s[15];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -412,29 +389,27 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         const double V_r = (V - V_previous) * per_distance_previous;
         w[2 + n + i] = V_r;
     }
-    s[11] = 0;
+    s[6] = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         const double tau_D = c[2];
-        const double t1 = w[2 + n + i] * w[2 + n + i] + c[4];
-        const double t2 = (c[14 + 11 * n + i] > fabs(t1 + c[14 + 11 * n + i])) ? 0.0 : t1;
-        const double tau = w[2 + n + i] * (tau_D / sqrt(t2) + 1.0); /* shear stress of the fluid; Eq. 3a */
-        const double t3 = fabs(tau) - tau_D;
-        const double t4 = c[14 + 7 * n + i] * (fabs(w[2 + n + i]) - ((0.0 > t3) ? 0.0 : t3));
-        s[11] += (c[14 + 6 * n + i] == 0.0) ? 0.0 : c[14 + 6 * n + i] * t4;
+        const double tau = w[2 + n + i] * (tau_D / sqrt(w[2 + n + i] * w[2 + n + i] + c[4]) + 1.0); /* shear stress of the fluid; Eq. 3a */
+        const double t1 = fabs(tau) - tau_D;
+        const double t2 = c[14 + 7 * n + i] * (fabs(w[2 + n + i]) - ((0.0 > t1) ? 0.0 : t1));
+        s[6] += (c[14 + 6 * n + i] == 0.0) ? 0.0 : c[14 + 6 * n + i] * t2;
     }
     {
         const double Q = s[5]; /* fluid flow rate; Eq. 12 */
-        const double t1 = s[1] ? s[11] : NAN;
-        const double t2 = s[3] ? t1 : NAN;
-        const double t3 = 3.141592653589793 * t2;
-        const double t4 = t3 / Q;
-        const double t5 = 0.01 - t4;
-        s[12] = t1;
-        s[13] = t2;
-        s[14] = t3;
-        s[15] = t4;
-        s[16] = t5;
-        s[17] = s[10] ? t5 : 1.0;
+        const double t1 = s[1] ? s[6] : NAN;
+        const double integral = s[3] ? t1 : NAN;
+        const double t2 = 3.141592653589793 * integral;
+        const double t3 = t2 / Q;
+        const double t4 = 0.01 - t3;
+        s[7] = t1;
+        s[8] = integral;
+        s[9] = t2;
+        s[10] = t3;
+        s[11] = t4;
+        s[17] = s[16] ? t4 : 1.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -468,9 +443,9 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double t2 = t1 - t_end;
         s[1] = c[9] >= c[8];
         s[3] = c[9] >= c[10];
-        s[15] = t1;
-        s[16] = t2;
-        s[18] = t2 > 0.0;
+        s[24] = t1;
+        s[25] = t2;
+        s[27] = t2 > 0.0;
     }
     s[0] = 0;
     s[6] = 0;
@@ -498,8 +473,8 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         s[7] = t2;
         s[8] = integral_;
         s[9] = Q_p;
-        s[17] = t3;
-        s[19] = t3 && s[18];
+        s[26] = t3;
+        s[28] = t3 && s[27];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -544,8 +519,8 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
     }
     s[10] = 0;
     s[12] = 0;
-    s[20] = 0;
-    s[23] = 0;
+    s[15] = 0;
+    s[18] = 0;
     for (ptrdiff_t i = clamped(c[11], n); i < clamped(c[11], n) + 1; i++) {
         s[10] = w[3 + 2 * n + i];
         s[12] = w[4 + 3 * n + i];
@@ -553,15 +528,14 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
     for (ptrdiff_t i = 0; i < n; i++) {
         const double tau_D = c[2];
         const int t1 = c[14 + 6 * n + i] == 0.0;
-        const double t2 = w[3 + 2 * n + i] * w[3 + 2 * n + i] + c[4];
-        const double t3 = (c[14 + 11 * n + i] > fabs(t2 + c[14 + 11 * n + i])) ? 0.0 : t2;
-        const double tau = w[3 + 2 * n + i] * (tau_D / sqrt(t3) + 1.0); /* shear stress of the fluid; Eq. 3a */
-        const double t4 = fabs(tau);
-        const double t5 = c[14 + 6 * n + i] * ((t4 == t4) ? ((tau_D > t4) ? 1.0 : 0.0) : signum(t4));
-        const double t6 = t4 - tau_D;
-        const double t7 = c[14 + 7 * n + i] * (fabs(w[3 + 2 * n + i]) - ((0.0 > t6) ? 0.0 : t6));
-        s[20] += t1 ? 0.0 : t5;
-        s[23] += t1 ? 0.0 : c[14 + 6 * n + i] * t7;
+        const double t2 = tau_D / sqrt(w[3 + 2 * n + i] * w[3 + 2 * n + i] + c[4]) + 1.0;
+        const double tau = w[3 + 2 * n + i] * t2; /* shear stress of the fluid; Eq. 3a */
+        const double t3 = fabs(tau);
+        const double t4 = c[14 + 6 * n + i] * ((t3 == t3) ? ((tau_D > t3) ? 1.0 : 0.0) : signum(t3));
+        const double t5 = t3 - tau_D;
+        const double t6 = c[14 + 7 * n + i] * (fabs(w[3 + 2 * n + i]) - ((0.0 > t5) ? 0.0 : t5));
+        s[15] += t1 ? 0.0 : t4;
+        s[18] += t1 ? 0.0 : c[14 + 6 * n + i] * t6;
     }
     {
         const double Q = s[5]; /* fluid flow rate; Eq. 12 */
@@ -570,24 +544,24 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double value_ = s[12];
         const double t1 = c[12] * value_;
         const double C_p = -t1; /* skin friction of the particles; Eq. 12 */
-        const double t2 = s[1] ? s[20] : NAN;
+        const double t2 = s[1] ? s[15] : NAN;
         const double integral = s[3] ? t2 : NAN;
-        const double t3 = s[1] ? s[23] : NAN;
-        const double t4 = s[3] ? t3 : NAN;
-        const double t5 = 3.141592653589793 * t4;
-        const double t6 = t5 / Q;
-        const double t7 = 0.01 - t6;
+        const double t3 = s[1] ? s[18] : NAN;
+        const double integral_ = s[3] ? t3 : NAN;
+        const double t4 = 3.141592653589793 * integral_;
+        const double t5 = t4 / Q;
+        const double t6 = 0.01 - t5;
         s[11] = C;
         s[13] = t1;
         s[14] = C_p;
-        s[21] = t2;
-        s[22] = integral;
-        s[24] = t3;
-        s[25] = t4;
-        s[26] = t5;
-        s[27] = t6;
-        s[28] = t7;
-        s[29] = s[19] ? t7 : 1.0;
+        s[16] = t2;
+        s[17] = integral;
+        s[19] = t3;
+        s[20] = integral_;
+        s[21] = t4;
+        s[22] = t5;
+        s[23] = t6;
+        s[29] = s[28] ? t6 : 1.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -596,7 +570,7 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double Q_p = s[9]; /* particle flow rate; Eq. 12 */
         const double C = s[11]; /* skin friction of the fluid; Eq. 12 */
         const double C_p = s[14]; /* skin friction of the particles; Eq. 12 */
-        const double integral = s[22];
+        const double integral = s[17];
         out[0] = t;
         out[1] = Q;
         out[2] = Q_p;
@@ -650,9 +624,7 @@ APART void model_profiles(const real *restrict c, const real *restrict z, real *
         const double V_p = z[1 + n + i];
         const double r = c[14 + n + i];
         const double b = -(c[5] * V); /* Lorentz force per volume; Eqs. 3d and 5 */
-        const double t1 = w[2 + n + i] * w[2 + n + i] + c[4];
-        const double t2 = (c[14 + 11 * n + i] > fabs(t1 + c[14 + 11 * n + i])) ? 0.0 : t1;
-        const double tau = w[2 + n + i] * (tau_D / sqrt(t2) + 1.0); /* shear stress of the fluid; Eq. 3a */
+        const double tau = w[2 + n + i] * (tau_D / sqrt(w[2 + n + i] * w[2 + n + i] + c[4]) + 1.0); /* shear stress of the fluid; Eq. 3a */
         out[i] = r;
         out[n + i] = V;
         out[2 * n + i] = V_p;
@@ -678,25 +650,21 @@ HOT void model_jacobian(const real *restrict c, const real *restrict z, const re
         const double per_distance = c[14 + 3 * n + i];
         const double V_next = w[1 + i + 1];
         const double V_r = (V_next - V) * per_distance;
-        const double t1 = V_r * V_r + c[4];
-        const int t2 = face == 0.0;
-        const int t3 = c[14 + 10 * n + i] > fabs(t1 + c[14 + 10 * n + i]);
-        const double t4 = sqrt(t3 ? 0.0 : t1);
-        const double t5 = tau_D / t4;
-        const double t6 = 2.0 * V_r * per_distance;
-        const double t7 = t3 ? 0.0 : t6;
-        const double t8 = t3 ? 0.0 : -t6;
-        const double t9 = 0.5 / t4;
-        const double t10 = (t5 + 1.0) * per_distance;
-        const double t11 = face * (t10 - V_r * (t5 * ((t7 == 0.0) ? 0.0 : t7 * t9) / t4));
-        const double t12 = face * (t10 + V_r * (t5 * ((t8 == 0.0) ? 0.0 : t8 * t9) / t4));
-        w[2 + n + i] = t2 ? 0.0 : t11;
-        w[3 + 2 * n + i] = t2 ? 0.0 : -t12;
+        const double t1 = sqrt(V_r * V_r + c[4]);
+        const double t2 = tau_D / t1;
+        const int t3 = face == 0.0;
+        const double t4 = 2.0 * V_r * per_distance;
+        const double t5 = t4 * (0.5 / t1);
+        const double t6 = (t2 + 1.0) * per_distance;
+        const double t7 = -(face * (t6 + V_r * (t2 * ((-t4 == 0.0) ? 0.0 : -t5) / t1)));
+        const double t8 = t3 ? 0.0 : face * (t6 - V_r * (t2 * ((t4 == 0.0) ? 0.0 : t5) / t1));
+        w[2 + n + i] = t8;
+        w[3 + 2 * n + i] = t3 ? 0.0 : t7;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         const double per_distance = c[14 + 3 * n + i];
-        entry[i] = c[14 + 12 * n + i];
+        entry[i] = c[14 + 10 * n + i];
         entry[n + i] = per_distance;
         entry[2 * n + i] = 0.0;
     }
@@ -715,11 +683,11 @@ HOT void model_jacobian(const real *restrict c, const real *restrict z, const re
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
-        entry[3 * n + i] = c[14 + 17 * n + i];
-        entry[4 * n + i] = c[14 + 13 * n + i];
-        entry[5 * n + i] = c[14 + 14 * n + i];
-        entry[6 * n + i] = c[14 + 15 * n + i];
-        entry[7 * n + i] = c[14 + 16 * n + i];
+        entry[3 * n + i] = c[14 + 11 * n + i];
+        entry[4 * n + i] = c[14 + 12 * n + i];
+        entry[5 * n + i] = c[14 + 13 * n + i];
+        entry[6 * n + i] = c[14 + 14 * n + i];
+        entry[7 * n + i] = c[14 + 15 * n + i];
     }
 }
 

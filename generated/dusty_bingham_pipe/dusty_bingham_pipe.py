@@ -123,27 +123,16 @@ def model_setup(n, p):
     t6 = np.where(face_previous > 1.0, face_previous, np.where(1.0 > face, face, 1.0))
     t7 = np.where(face_previous > 0.0, face_previous, np.where(0.0 > face, face, 0.0))
     t8 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t6 - t7, -1.0, 0.0)
-    t9 = array_join(np.arange(float(n)), 0.0, 0.0)
-    t10 = np.abs(eps)
-    t11 = t10 * t10
-    t12 = array_shift(t9, 1.0)
-    t13 = (np.abs(t12) + np.abs(t9)) * np.abs(per_distance)
-    t14 = 1e-11 * (t13 * t13 + t11)
-    V_r = (t9 - array_shift(t9, -1.0)) * per_distance_previous
-    V_r_ = (t12 - t9) * per_distance
-    t15 = array_join(np.arange(float(n)), 0.0, V_r_, 1.0, 0.5 * (V_r + V_r_), -1.0, V_r)
-    t16 = np.abs(t15)
-    t17 = 1e-11 * (t16 * t16 + t11)
-    t18 = -per_distance
-    t19 = face * (B * per_distance)
-    t20 = np.where(t2, 0.0, t19)
-    t21 = np.where(t2, 0.0, -t19)
-    t22 = array_join(np.arange(float(n)), 0.0, t18, 1.0, per_volume * t20, -1.0, 0.0)
-    t23 = array_join(np.arange(float(n)), 0.0, per_distance, 1.0, per_volume * (t21 - array_shift(t20, -1.0)) - alpha, -1.0, -1.0)
-    t24 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, -(per_volume * array_shift(t21, -1.0)), -1.0, 0.0)
-    t25 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, alpha, -1.0, 0.0)
-    t26 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t5, -1.0, 0.0)
-    return np.hstack([alpha, B, tau_D, t_end, eps * eps, t3, t4, t5, np.abs(-1.0) - 1.0, 2e-09 * width, np.abs(1.0) - 1.0, n_ - 1.0, B * k, t5 + t4 * t3, np.arange(float(n)), r, face, per_distance, per_distance_previous, per_volume, t8, r * r, t9, array_join(np.arange(float(n)), 0.0, 1.0), np.where(t14 > 0.0, t14, 1e-24), np.where(t17 > 0.0, t17, 1e-24), t18, t22, t23, t24, t25, t26])
+    t9 = -per_distance
+    t10 = face * (B * per_distance)
+    t11 = np.where(t2, 0.0, t10)
+    t12 = np.where(t2, 0.0, -t10)
+    t13 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t5, -1.0, 0.0)
+    t14 = array_join(np.arange(float(n)), 0.0, t9, 1.0, per_volume * t11, -1.0, 0.0)
+    t15 = array_join(np.arange(float(n)), 0.0, per_distance, 1.0, per_volume * (t12 - array_shift(t11, -1.0)) - alpha, -1.0, -1.0)
+    t16 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, -(per_volume * array_shift(t12, -1.0)), -1.0, 0.0)
+    t17 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, alpha, -1.0, 0.0)
+    return np.hstack([alpha, B, tau_D, t_end, eps * eps, t3, t4, t5, np.abs(-1.0) - 1.0, 2e-09 * width, np.abs(1.0) - 1.0, n_ - 1.0, B * k, t5 + t4 * t3, np.arange(float(n)), r, face, per_distance, per_distance_previous, per_volume, t8, r * r, array_join(np.arange(float(n)), 0.0, 0.0), array_join(np.arange(float(n)), 0.0, 1.0), t9, t13, t14, t15, t16, t17])
 
 
 def model_start(n, c):
@@ -165,22 +154,20 @@ def model_rhs(n, c, z, threshold):
     V_p_r = (V_p_next - V_p) * per_distance
     V_wall = -V_r  # fluid axis
     V_p_wall = -V_p_r  # particle axis
-    t1 = V_r * V_r + c[4]
-    t2 = face == 0.0
-    V_p_flux = np.where(t2, 0.0, face * (B * V_p_r))  # particle momentum
+    tau = V_r * (tau_D / np.sqrt(V_r * V_r + c[4]) + 1.0)  # shear stress of the fluid; Eq. 3a
+    t1 = face == 0.0
+    V_flux = np.where(t1, 0.0, face * tau)  # fluid momentum
+    V_p_flux = np.where(t1, 0.0, face * (B * V_p_r))  # particle momentum
+    V_flux_previous = array_shift(V_flux, -1.0)
     per_volume = c[14 + 5 * n : 14 + 5 * n + n]
     V_wall_ = -V  # fluid wall
+    V_balance = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * (c[5] * V) + 1.0)  # fluid momentum
     V_p_flux_previous = array_shift(V_p_flux, -1.0)
     V_p_wall_ = -V_p  # particle wall
     V_p_balance = (V_p_flux - V_p_flux_previous) * per_volume + alpha * (V - V_p)  # particle momentum
+    t2 = array_join(c[14 : 14 + n], 0.0, V_wall, 1.0, V_balance, -1.0, V_wall_)
     t3 = array_join(c[14 : 14 + n], 0.0, V_p_wall, 1.0, V_p_balance, -1.0, V_p_wall_)
-    t4 = c[14 + 10 * n : 14 + 10 * n + n] > np.abs(t1 + c[14 + 10 * n : 14 + 10 * n + n])
-    tau = V_r * (tau_D / np.sqrt(np.where(t4, 0.0, t1)) + 1.0)  # shear stress of the fluid; Eq. 3a
-    V_flux = np.where(t2, 0.0, face * tau)  # fluid momentum
-    V_flux_previous = array_shift(V_flux, -1.0)
-    V_balance = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * (c[5] * V) + 1.0)  # fluid momentum
-    t5 = array_join(c[14 : 14 + n], 0.0, V_wall, 1.0, V_balance, -1.0, V_wall_)
-    return np.hstack([1.0, t5, t3])
+    return np.hstack([1.0, t2, t3])
 
 
 def model_indicators(n, c, z, threshold):
@@ -223,19 +210,17 @@ def model_outputs(n, c, z):
     C = -value  # skin friction of the fluid; Eq. 12
     value_ = array_take(t2, c[11])
     C_p = -(c[12] * value_)  # skin friction of the particles; Eq. 12
-    t8 = t1 * t1 + c[4]
-    t9 = c[14 + 11 * n : 14 + 11 * n + n] > np.abs(t8 + c[14 + 11 * n : 14 + 11 * n + n])
-    tau = t1 * (tau_D / np.sqrt(np.where(t9, 0.0, t8)) + 1.0)  # shear stress of the fluid; Eq. 3a
-    t10 = np.abs(tau)
-    t11 = np.where(t10 == t10, np.where(tau_D > t10, 1.0, 0.0), np.sign(t10))
-    t12 = array_sum(np.where(t3, 0.0, c[14 + 6 * n : 14 + 6 * n + n] * t11), c[14 : 14 + n])
-    integral_2 = (t12 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
-    t13 = t10 - tau_D
-    t14 = c[14 + 7 * n : 14 + 7 * n + n] * (np.abs(t1) - np.where(0.0 > t13, 0.0, t13))
-    t15 = array_sum(np.where(t3, 0.0, c[14 + 6 * n : 14 + 6 * n + n] * t14), c[14 : 14 + n])
-    t16 = (t15 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
-    t17 = 0.01 - 3.141592653589793 * t16 / Q if ((Q > 0.0) & (2.0 * t - t_end > 0.0)) else np.float64(1.0)
-    return np.array([t, Q, Q_p, C, C_p, integral_2]), np.array([t17])
+    tau = t1 * (tau_D / np.sqrt(t1 * t1 + c[4]) + 1.0)  # shear stress of the fluid; Eq. 3a
+    t8 = np.abs(tau)
+    t9 = np.where(t8 == t8, np.where(tau_D > t8, 1.0, 0.0), np.sign(t8))
+    t10 = array_sum(np.where(t3, 0.0, c[14 + 6 * n : 14 + 6 * n + n] * t9), c[14 : 14 + n])
+    integral_2 = (t10 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
+    t11 = t8 - tau_D
+    t12 = c[14 + 7 * n : 14 + 7 * n + n] * (np.abs(t1) - np.where(0.0 > t11, 0.0, t11))
+    t13 = array_sum(np.where(t3, 0.0, c[14 + 6 * n : 14 + 6 * n + n] * t12), c[14 : 14 + n])
+    integral_3 = (t13 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
+    t14 = 0.01 - 3.141592653589793 * integral_3 / Q if ((Q > 0.0) & (2.0 * t - t_end > 0.0)) else np.float64(1.0)
+    return np.array([t, Q, Q_p, C, C_p, integral_2]), np.array([t14])
 
 
 def model_profiles(n, c, z):
@@ -251,9 +236,7 @@ def model_profiles(n, c, z):
     V_r_ = (V_next - V) * per_distance
     t1 = array_join(c[14 : 14 + n], 0.0, V_r_, 1.0, 0.5 * (V_r + V_r_), -1.0, V_r)
     b = -(c[5] * V)  # Lorentz force per volume; Eqs. 3d and 5
-    t2 = t1 * t1 + c[4]
-    t3 = c[14 + 11 * n : 14 + 11 * n + n] > np.abs(t2 + c[14 + 11 * n : 14 + 11 * n + n])
-    tau = t1 * (tau_D / np.sqrt(np.where(t3, 0.0, t2)) + 1.0)  # shear stress of the fluid; Eq. 3a
+    tau = t1 * (tau_D / np.sqrt(t1 * t1 + c[4]) + 1.0)  # shear stress of the fluid; Eq. 3a
     return np.hstack([r, V, V_p, tau, b])
 
 
@@ -264,25 +247,20 @@ def model_jacobian(n, c, z, threshold):
     per_distance = c[14 + 3 * n : 14 + 3 * n + n]
     V_next = array_shift(V, 1.0)
     V_r = (V_next - V) * per_distance
-    t1 = V_r * V_r + c[4]
-    t2 = face == 0.0
+    t1 = np.sqrt(V_r * V_r + c[4])
+    t2 = tau_D / t1
+    t3 = face == 0.0
     per_volume = c[14 + 5 * n : 14 + 5 * n + n]
-    t3 = c[14 + 10 * n : 14 + 10 * n + n] > np.abs(t1 + c[14 + 10 * n : 14 + 10 * n + n])
-    t4 = np.sqrt(np.where(t3, 0.0, t1))
-    t5 = tau_D / t4
-    t6 = 2.0 * V_r * per_distance
-    t7 = np.where(t3, 0.0, t6)
-    t8 = np.where(t3, 0.0, -t6)
-    t9 = 0.5 / t4
-    t10 = (t5 + 1.0) * per_distance
-    t11 = face * (t10 - V_r * (t5 * np.where(t7 == 0.0, 0.0, t7 * t9) / t4))
-    t12 = face * (t10 + V_r * (t5 * np.where(t8 == 0.0, 0.0, t8 * t9) / t4))
-    t13 = np.where(t2, 0.0, t11)
-    t14 = np.where(t2, 0.0, -t12)
-    t15 = array_join(c[14 : 14 + n], 0.0, c[14 + 12 * n : 14 + 12 * n + n], 1.0, per_volume * t13, -1.0, 0.0)
-    t16 = array_join(c[14 : 14 + n], 0.0, per_distance, 1.0, per_volume * (t14 - array_shift(t13, -1.0)) - c[13], -1.0, -1.0)
-    t17 = array_join(c[14 : 14 + n], 0.0, 0.0, 1.0, -(per_volume * array_shift(t14, -1.0)), -1.0, 0.0)
-    return np.hstack([t15, t16, t17, c[14 + 17 * n : 14 + 17 * n + n], c[14 + 13 * n : 14 + 13 * n + n], c[14 + 14 * n : 14 + 14 * n + n], c[14 + 15 * n : 14 + 15 * n + n], c[14 + 16 * n : 14 + 16 * n + n]])
+    t4 = 2.0 * V_r * per_distance
+    t5 = t4 * (0.5 / t1)
+    t6 = (t2 + 1.0) * per_distance
+    t7 = face * (t6 + V_r * (t2 * np.where(-t4 == 0.0, 0.0, -t5) / t1))
+    t8 = np.where(t3, 0.0, face * (t6 - V_r * (t2 * np.where(t4 == 0.0, 0.0, t5) / t1)))
+    t9 = np.where(t3, 0.0, -t7)
+    t10 = array_join(c[14 : 14 + n], 0.0, c[14 + 10 * n : 14 + 10 * n + n], 1.0, per_volume * t8, -1.0, 0.0)
+    t11 = array_join(c[14 : 14 + n], 0.0, per_distance, 1.0, per_volume * (t9 - array_shift(t8, -1.0)) - c[13], -1.0, -1.0)
+    t12 = array_join(c[14 : 14 + n], 0.0, 0.0, 1.0, -(per_volume * array_shift(t9, -1.0)), -1.0, 0.0)
+    return np.hstack([t10, t11, t12, c[14 + 11 * n : 14 + 11 * n + n], c[14 + 12 * n : 14 + 12 * n + n], c[14 + 13 * n : 14 + 13 * n + n], c[14 + 14 * n : 14 + 14 * n + n], c[14 + 15 * n : 14 + 15 * n + n]])
 
 
 def model_shapes(n):

@@ -17,14 +17,14 @@
 #define INCONSISTENT ENDED_INCONSISTENT
 
 #define PARAMETERS (14)
-#define CONSTANTS (28 + 18 * grid_size)
+#define CONSTANTS (28 + 16 * grid_size)
 #define STATES (1 + 2 * grid_size)
 #define SCALARS 1
 #define SWITCHES 0
 #define ARRAYS 1
 #define IMPLICIT 1
 #define PROFILES (5 * grid_size)
-#define WORK (7 + 6 * grid_size)
+#define WORK (5 + 4 * grid_size)
 #define INDICATORS 1
 #define RANGES 1
 #define FACTORS 0
@@ -53,7 +53,7 @@ static double signum(double x) { return x > 0 ? 1 : x < 0 ? -1 : x; }
 APART void model_setup(const real *restrict p, real *restrict c)
 {
     const ptrdiff_t n = grid_size;
-    real s[63], *restrict w = work;
+    real s[61], *restrict w = work;
     {
         const double a = p[0];
         const double G_o = p[1];
@@ -114,7 +114,6 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double t34 = B * k;
         const double t35 = t34 * mu_o;
         const double t36 = G_o * t20;
-        const double t37 = fabs(creep);
         s[0] = t1;
         s[1] = width;
         s[2] = 2.0 / width;
@@ -172,33 +171,31 @@ APART void model_setup(const real *restrict p, real *restrict c)
         s[54] = t27 / mu_o;
         s[55] = t36;
         s[56] = t36 / mu_o;
-        s[57] = t37;
-        s[58] = t37 * t37;
-        s[59] = t10 + t6;
-        s[60] = t13 * t11;
-        s[61] = t12 * t10;
+        s[57] = t10 + t6;
+        s[58] = t12 * t10;
+        s[59] = t13 * t11;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         c[28 + n + i] = 0.0;
         w[2 + n + i] = s[2];
-        c[28 + 16 * n + i] = 0.0;
-        c[28 + 17 * n + i] = 0.0;
+        c[28 + 11 * n + i] = 0.0;
+        c[28 + 15 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double width = s[1];
         c[28 + n + i] = ((double)i - 0.5) * width;
-        c[28 + 16 * n + i] = s[60];
-        c[28 + 17 * n + i] = s[61];
+        c[28 + 11 * n + i] = s[58];
+        c[28 + 15 * n + i] = s[59];
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
         const double a = p[0];
         c[28 + n + i] = a;
         w[2 + n + i] = 0.0;
-        c[28 + 16 * n + i] = 0.0;
-        c[28 + 17 * n + i] = 0.0;
+        c[28 + 11 * n + i] = 0.0;
+        c[28 + 15 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n - 2; i++) {
@@ -220,36 +217,25 @@ APART void model_setup(const real *restrict p, real *restrict c)
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
-        w[3 + 2 * n + i] = 0.0;
+        c[28 + 8 * n + i] = 0.0;
         c[28 + 9 * n + i] = s[56];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
-        const double per_distance = w[2 + n + i];
-        const double V_r = (w[3 + 2 * n + i + 1] - w[3 + 2 * n + i]) * per_distance;
         c[28 + 6 * n + i] = 0.0;
-        w[4 + 3 * n + i] = V_r;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double a = p[0];
         const double face = w[1 + i];
-        const double per_distance = w[2 + n + i];
-        const double per_distance_previous = w[2 + n + i - 1];
         const double face_previous = w[1 + i - 1];
         const double t1 = (face_previous > a) ? face_previous : ((a > face) ? face : a);
         const double t2 = (face_previous > 0.0) ? face_previous : ((0.0 > face) ? face : 0.0);
-        const double V_r = (w[3 + 2 * n + i] - w[3 + 2 * n + i - 1]) * per_distance_previous;
-        const double V_r_ = (w[3 + 2 * n + i + 1] - w[3 + 2 * n + i]) * per_distance;
         c[28 + 6 * n + i] = t1 - t2;
-        w[4 + 3 * n + i] = 0.5 * (V_r + V_r_);
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
-        const double per_distance_previous = w[2 + n + i - 1];
-        const double V_r = (w[3 + 2 * n + i] - w[3 + 2 * n + i - 1]) * per_distance_previous;
         c[28 + 6 * n + i] = 0.0;
-        w[4 + 3 * n + i] = V_r;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -258,31 +244,31 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double per_distance = w[2 + n + i];
         const int t1 = face == 0.0;
         const double t2 = face * (mu_p * per_distance);
-        w[5 + 4 * n + i] = t1 ? 0.0 : t2;
-        w[6 + 5 * n + i] = t1 ? 0.0 : -t2;
+        w[3 + 2 * n + i] = t1 ? 0.0 : t2;
+        w[4 + 3 * n + i] = t1 ? 0.0 : -t2;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         const double per_distance = w[2 + n + i];
-        c[28 + 13 * n + i] = -per_distance;
-        c[28 + 14 * n + i] = per_distance;
-        c[28 + 15 * n + i] = 0.0;
+        c[28 + 12 * n + i] = -per_distance;
+        c[28 + 13 * n + i] = per_distance;
+        c[28 + 14 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double face = w[1 + i];
         const double face_previous = w[1 + i - 1];
         const double per_volume = 2.0 / (face * face - face_previous * face_previous);
-        const double t1 = per_volume * (w[6 + 5 * n + i] - w[5 + 4 * n + i - 1]) - s[14];
-        c[28 + 13 * n + i] = s[16] * (per_volume * w[5 + 4 * n + i]);
-        c[28 + 14 * n + i] = s[16] * t1;
-        c[28 + 15 * n + i] = -(s[16] * (per_volume * w[6 + 5 * n + i - 1]));
+        const double t1 = per_volume * (w[4 + 3 * n + i] - w[3 + 2 * n + i - 1]) - s[14];
+        c[28 + 12 * n + i] = s[16] * (per_volume * w[3 + 2 * n + i]);
+        c[28 + 13 * n + i] = s[16] * t1;
+        c[28 + 14 * n + i] = -(s[16] * (per_volume * w[4 + 3 * n + i - 1]));
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
-        c[28 + 13 * n + i] = 0.0;
-        c[28 + 14 * n + i] = -1.0;
-        c[28 + 15 * n + i] = 0.0;
+        c[28 + 12 * n + i] = 0.0;
+        c[28 + 13 * n + i] = -1.0;
+        c[28 + 14 * n + i] = 0.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -325,7 +311,7 @@ APART void model_setup(const real *restrict p, real *restrict c)
         c[24] = s[52];
         c[25] = s[53];
         c[26] = s[54];
-        c[27] = s[59];
+        c[27] = s[57];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -335,20 +321,13 @@ APART void model_setup(const real *restrict p, real *restrict c)
         const double per_distance_previous = w[2 + n + i - 1];
         const double face_previous = w[1 + i - 1];
         const double per_volume = 2.0 / (face * face - face_previous * face_previous);
-        const double t1 = (fabs(w[3 + 2 * n + i + 1]) + fabs(w[3 + 2 * n + i])) * fabs(per_distance);
-        const double t2 = 1e-11 * (t1 * t1 + s[58]);
-        const double t3 = fabs(w[4 + 3 * n + i]);
-        const double t4 = 1e-11 * (t3 * t3 + s[58]);
         c[28 + i] = (double)i;
         c[28 + 2 * n + i] = face;
         c[28 + 3 * n + i] = per_distance;
         c[28 + 4 * n + i] = per_distance_previous;
         c[28 + 5 * n + i] = per_volume;
         c[28 + 7 * n + i] = r * r;
-        c[28 + 8 * n + i] = w[3 + 2 * n + i];
-        c[28 + 10 * n + i] = (t2 > 0.0) ? t2 : 1e-24;
-        c[28 + 11 * n + i] = (t4 > 0.0) ? t4 : 1e-24;
-        c[28 + 12 * n + i] = -per_distance;
+        c[28 + 10 * n + i] = -per_distance;
     }
 }
 
@@ -400,15 +379,13 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_r = (V_next - V) * per_distance;
         const double V_p_next = w[2 + n + i + 1];
         const double V_p_r = (V_p_next - V_p) * per_distance;
-        const double t1 = V_r * V_r + c[5];
-        const int t2 = face == 0.0;
+        const double tau = V_r * (tau_o / sqrt(V_r * V_r + c[5]) + mu_o); /* shear stress of the fluid; Eq. 3a */
+        const int t1 = face == 0.0;
+        const double V_flux = t1 ? 0.0 : face * tau; /* fluid momentum */
         const double flux = mu_p * V_p_r;
-        const double V_p_flux = t2 ? 0.0 : face * flux; /* particle momentum */
-        const double t3 = (c[28 + 10 * n + i] > fabs(t1 + c[28 + 10 * n + i])) ? 0.0 : t1;
-        const double tau = V_r * (tau_o / sqrt(t3) + mu_o); /* shear stress of the fluid; Eq. 3a */
-        const double V_flux = t2 ? 0.0 : face * tau; /* fluid momentum */
-        w[3 + 2 * n + i] = V_p_flux;
-        w[4 + 3 * n + i] = V_flux;
+        const double V_p_flux = t1 ? 0.0 : face * flux; /* particle momentum */
+        w[3 + 2 * n + i] = V_flux;
+        w[4 + 3 * n + i] = V_p_flux;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -421,25 +398,25 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_p_r = (V_p_next - V_p) * per_distance;
         const double V_wall = -V_r; /* fluid axis */
         const double V_p_wall = -V_p_r; /* particle axis */
-        f[1 + n + i] = V_p_wall;
         f[1 + i] = V_wall;
+        f[1 + n + i] = V_p_wall;
     }
     INDEPENDENT
     for (ptrdiff_t i = 1; i < n - 1; i++) {
         const double G_o = c[0];
         const double V = z[1 + i];
         const double V_p = z[1 + n + i];
-        const double V_p_flux = w[3 + 2 * n + i]; /* particle momentum */
+        const double V_flux = w[3 + 2 * n + i]; /* fluid momentum */
+        const double V_p_flux = w[4 + 3 * n + i]; /* particle momentum */
+        const double V_flux_previous = w[3 + 2 * n + i - 1];
         const double per_volume = c[28 + 5 * n + i];
-        const double V_p_flux_previous = w[3 + 2 * n + i - 1];
-        const double t1 = (V_p_flux - V_p_flux_previous) * per_volume + c[8] * (V - V_p);
-        const double V_p_balance = t1 * c[10]; /* particle momentum */
-        const double V_flux = w[4 + 3 * n + i]; /* fluid momentum */
-        const double V_flux_previous = w[4 + 3 * n + i - 1];
-        const double t2 = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * V + G_o);
-        const double V_balance = t2 * c[9]; /* fluid momentum */
-        f[1 + n + i] = V_p_balance;
+        const double t1 = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * V + G_o);
+        const double V_p_flux_previous = w[4 + 3 * n + i - 1];
+        const double t2 = (V_p_flux - V_p_flux_previous) * per_volume + c[8] * (V - V_p);
+        const double V_balance = t1 * c[9]; /* fluid momentum */
+        const double V_p_balance = t2 * c[10]; /* particle momentum */
         f[1 + i] = V_balance;
+        f[1 + n + i] = V_p_balance;
     }
     INDEPENDENT
     for (ptrdiff_t i = n - 1; i < n; i++) {
@@ -447,8 +424,8 @@ HOT void model_rates(int count, int64_t stride, const real *restrict all_c, cons
         const double V_p = z[1 + n + i];
         const double V_wall = -V; /* fluid wall */
         const double V_p_wall = -V_p; /* particle wall */
-        f[1 + n + i] = V_p_wall;
         f[1 + i] = V_wall;
+        f[1 + n + i] = V_p_wall;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -473,9 +450,9 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         const double t2 = t1 - duration;
         s[1] = c[20] >= c[19];
         s[3] = c[20] >= c[21];
-        s[6] = t1;
-        s[7] = t2;
-        s[9] = t2 > 0.0;
+        s[12] = t1;
+        s[13] = t2;
+        s[15] = t2 > 0.0;
     }
     s[0] = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -493,8 +470,8 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         s[2] = t1;
         s[4] = integral;
         s[5] = Q;
-        s[8] = t2;
-        s[10] = t2 && s[9];
+        s[14] = t2;
+        s[16] = t2 && s[15];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -523,30 +500,28 @@ APART void model_roots(const real *restrict c, const real *restrict z, const rea
         const double V_r = (V - V_previous) * per_distance_previous;
         w[2 + n + i] = V_r;
     }
-    s[11] = 0;
+    s[6] = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
         const double mu_o = c[1];
         const double tau_o = c[2];
-        const double t1 = w[2 + n + i] * w[2 + n + i] + c[5];
-        const double t2 = (c[28 + 11 * n + i] > fabs(t1 + c[28 + 11 * n + i])) ? 0.0 : t1;
-        const double tau = w[2 + n + i] * (tau_o / sqrt(t2) + mu_o); /* shear stress of the fluid; Eq. 3a */
-        const double t3 = fabs(tau) - tau_o;
-        const double t4 = c[28 + 7 * n + i] * (fabs(w[2 + n + i]) - c[25] * ((0.0 > t3) ? 0.0 : t3));
-        s[11] += (c[28 + 6 * n + i] == 0.0) ? 0.0 : c[28 + 6 * n + i] * t4;
+        const double tau = w[2 + n + i] * (tau_o / sqrt(w[2 + n + i] * w[2 + n + i] + c[5]) + mu_o); /* shear stress of the fluid; Eq. 3a */
+        const double t1 = fabs(tau) - tau_o;
+        const double t2 = c[28 + 7 * n + i] * (fabs(w[2 + n + i]) - c[25] * ((0.0 > t1) ? 0.0 : t1));
+        s[6] += (c[28 + 6 * n + i] == 0.0) ? 0.0 : c[28 + 6 * n + i] * t2;
     }
     {
         const double Q = s[5]; /* fluid flow rate; Eq. 12 */
-        const double t1 = s[1] ? s[11] : NAN;
-        const double t2 = s[3] ? t1 : NAN;
-        const double t3 = 3.141592653589793 * t2;
-        const double t4 = t3 / Q;
-        const double t5 = 0.01 - t4;
-        s[12] = t1;
-        s[13] = t2;
-        s[14] = t3;
-        s[15] = t4;
-        s[16] = t5;
-        s[17] = s[10] ? t5 : 1.0;
+        const double t1 = s[1] ? s[6] : NAN;
+        const double integral = s[3] ? t1 : NAN;
+        const double t2 = 3.141592653589793 * integral;
+        const double t3 = t2 / Q;
+        const double t4 = 0.01 - t3;
+        s[7] = t1;
+        s[8] = integral;
+        s[9] = t2;
+        s[10] = t3;
+        s[11] = t4;
+        s[17] = s[16] ? t4 : 1.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -582,9 +557,9 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double t2 = t1 - duration;
         s[1] = c[20] >= c[19];
         s[3] = c[20] >= c[21];
-        s[16] = t1;
-        s[17] = t2;
-        s[19] = t2 > 0.0;
+        s[25] = t1;
+        s[26] = t2;
+        s[28] = t2 > 0.0;
     }
     s[0] = 0;
     s[6] = 0;
@@ -612,8 +587,8 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         s[7] = t2;
         s[8] = integral_;
         s[9] = Q_p;
-        s[18] = t3;
-        s[20] = t3 && s[19];
+        s[27] = t3;
+        s[29] = t3 && s[28];
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -658,8 +633,8 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
     }
     s[10] = 0;
     s[13] = 0;
-    s[21] = 0;
-    s[24] = 0;
+    s[16] = 0;
+    s[19] = 0;
     for (ptrdiff_t i = clamped(c[22], n); i < clamped(c[22], n) + 1; i++) {
         s[10] = w[3 + 2 * n + i];
         s[13] = w[4 + 3 * n + i];
@@ -668,15 +643,14 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double mu_o = c[1];
         const double tau_o = c[2];
         const int t1 = c[28 + 6 * n + i] == 0.0;
-        const double t2 = w[3 + 2 * n + i] * w[3 + 2 * n + i] + c[5];
-        const double t3 = (c[28 + 11 * n + i] > fabs(t2 + c[28 + 11 * n + i])) ? 0.0 : t2;
-        const double tau = w[3 + 2 * n + i] * (tau_o / sqrt(t3) + mu_o); /* shear stress of the fluid; Eq. 3a */
-        const double t4 = fabs(tau);
-        const double t5 = c[28 + 6 * n + i] * ((t4 == t4) ? ((tau_o > t4) ? 1.0 : 0.0) : signum(t4));
-        const double t6 = t4 - tau_o;
-        const double t7 = c[28 + 7 * n + i] * (fabs(w[3 + 2 * n + i]) - c[25] * ((0.0 > t6) ? 0.0 : t6));
-        s[21] += t1 ? 0.0 : t5;
-        s[24] += t1 ? 0.0 : c[28 + 6 * n + i] * t7;
+        const double t2 = tau_o / sqrt(w[3 + 2 * n + i] * w[3 + 2 * n + i] + c[5]) + mu_o;
+        const double tau = w[3 + 2 * n + i] * t2; /* shear stress of the fluid; Eq. 3a */
+        const double t3 = fabs(tau);
+        const double t4 = c[28 + 6 * n + i] * ((t3 == t3) ? ((tau_o > t3) ? 1.0 : 0.0) : signum(t3));
+        const double t5 = t3 - tau_o;
+        const double t6 = c[28 + 7 * n + i] * (fabs(w[3 + 2 * n + i]) - c[25] * ((0.0 > t5) ? 0.0 : t5));
+        s[16] += t1 ? 0.0 : t4;
+        s[19] += t1 ? 0.0 : c[28 + 6 * n + i] * t6;
     }
     {
         const double Q = s[5]; /* fluid flow rate; Eq. 12 */
@@ -686,25 +660,25 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double value_ = s[13];
         const double t2 = c[24] * value_;
         const double C_p = -t2; /* skin friction of the particles; Eq. 12 */
-        const double t3 = s[1] ? s[21] : NAN;
+        const double t3 = s[1] ? s[16] : NAN;
         const double integral = s[3] ? t3 : NAN;
-        const double t4 = s[1] ? s[24] : NAN;
-        const double t5 = s[3] ? t4 : NAN;
-        const double t6 = 3.141592653589793 * t5;
-        const double t7 = t6 / Q;
-        const double t8 = 0.01 - t7;
+        const double t4 = s[1] ? s[19] : NAN;
+        const double integral_ = s[3] ? t4 : NAN;
+        const double t5 = 3.141592653589793 * integral_;
+        const double t6 = t5 / Q;
+        const double t7 = 0.01 - t6;
         s[11] = t1;
         s[12] = C;
         s[14] = t2;
         s[15] = C_p;
-        s[22] = t3;
-        s[23] = integral;
-        s[25] = t4;
-        s[26] = t5;
-        s[27] = t6;
-        s[28] = t7;
-        s[29] = t8;
-        s[30] = s[20] ? t8 : 1.0;
+        s[17] = t3;
+        s[18] = integral;
+        s[20] = t4;
+        s[21] = integral_;
+        s[22] = t5;
+        s[23] = t6;
+        s[24] = t7;
+        s[30] = s[29] ? t7 : 1.0;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
@@ -720,7 +694,7 @@ APART void model_outputs(const real *restrict c, const real *restrict z, real *r
         const double Q_p = s[9]; /* particle flow rate; Eq. 12 */
         const double C = s[12]; /* skin friction of the fluid; Eq. 12 */
         const double C_p = s[15]; /* skin friction of the particles; Eq. 12 */
-        const double integral = s[23];
+        const double integral = s[18];
         out[0] = t;
         out[1] = Ha;
         out[2] = k;
@@ -782,9 +756,7 @@ APART void model_profiles(const real *restrict c, const real *restrict z, real *
         const double V_p = z[1 + n + i];
         const double r = c[28 + n + i];
         const double b = -(c[6] * V); /* Lorentz force per volume; Eqs. 3d and 5 */
-        const double t1 = w[2 + n + i] * w[2 + n + i] + c[5];
-        const double t2 = (c[28 + 11 * n + i] > fabs(t1 + c[28 + 11 * n + i])) ? 0.0 : t1;
-        const double tau = w[2 + n + i] * (tau_o / sqrt(t2) + mu_o); /* shear stress of the fluid; Eq. 3a */
+        const double tau = w[2 + n + i] * (tau_o / sqrt(w[2 + n + i] * w[2 + n + i] + c[5]) + mu_o); /* shear stress of the fluid; Eq. 3a */
         out[i] = r;
         out[n + i] = V;
         out[2 * n + i] = V_p;
@@ -811,25 +783,21 @@ HOT void model_jacobian(const real *restrict c, const real *restrict z, const re
         const double per_distance = c[28 + 3 * n + i];
         const double V_next = w[1 + i + 1];
         const double V_r = (V_next - V) * per_distance;
-        const double t1 = V_r * V_r + c[5];
-        const int t2 = face == 0.0;
-        const int t3 = c[28 + 10 * n + i] > fabs(t1 + c[28 + 10 * n + i]);
-        const double t4 = sqrt(t3 ? 0.0 : t1);
-        const double t5 = tau_o / t4;
-        const double t6 = 2.0 * V_r * per_distance;
-        const double t7 = t3 ? 0.0 : t6;
-        const double t8 = t3 ? 0.0 : -t6;
-        const double t9 = 0.5 / t4;
-        const double t10 = (t5 + mu_o) * per_distance;
-        const double t11 = face * (t10 - V_r * (t5 * ((t7 == 0.0) ? 0.0 : t7 * t9) / t4));
-        const double t12 = face * (t10 + V_r * (t5 * ((t8 == 0.0) ? 0.0 : t8 * t9) / t4));
-        w[2 + n + i] = t2 ? 0.0 : t11;
-        w[3 + 2 * n + i] = t2 ? 0.0 : -t12;
+        const double t1 = sqrt(V_r * V_r + c[5]);
+        const double t2 = tau_o / t1;
+        const int t3 = face == 0.0;
+        const double t4 = 2.0 * V_r * per_distance;
+        const double t5 = t4 * (0.5 / t1);
+        const double t6 = (t2 + mu_o) * per_distance;
+        const double t7 = -(face * (t6 + V_r * (t2 * ((-t4 == 0.0) ? 0.0 : -t5) / t1)));
+        const double t8 = t3 ? 0.0 : face * (t6 - V_r * (t2 * ((t4 == 0.0) ? 0.0 : t5) / t1));
+        w[2 + n + i] = t8;
+        w[3 + 2 * n + i] = t3 ? 0.0 : t7;
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < 1; i++) {
         const double per_distance = c[28 + 3 * n + i];
-        entry[i] = c[28 + 12 * n + i];
+        entry[i] = c[28 + 10 * n + i];
         entry[n + i] = per_distance;
         entry[2 * n + i] = 0.0;
     }
@@ -849,11 +817,11 @@ HOT void model_jacobian(const real *restrict c, const real *restrict z, const re
     }
     INDEPENDENT
     for (ptrdiff_t i = 0; i < n; i++) {
-        entry[3 * n + i] = c[28 + 17 * n + i];
-        entry[4 * n + i] = c[28 + 13 * n + i];
-        entry[5 * n + i] = c[28 + 14 * n + i];
-        entry[6 * n + i] = c[28 + 15 * n + i];
-        entry[7 * n + i] = c[28 + 16 * n + i];
+        entry[3 * n + i] = c[28 + 11 * n + i];
+        entry[4 * n + i] = c[28 + 12 * n + i];
+        entry[5 * n + i] = c[28 + 13 * n + i];
+        entry[6 * n + i] = c[28 + 14 * n + i];
+        entry[7 * n + i] = c[28 + 15 * n + i];
     }
 }
 

@@ -148,27 +148,16 @@ def model_setup(n, p):
     t12 = np.where(face_previous > a, face_previous, np.where(a > face, face, a))
     t13 = np.where(face_previous > 0.0, face_previous, np.where(0.0 > face, face, 0.0))
     t14 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t12 - t13, -1.0, 0.0)
-    t15 = array_join(np.arange(float(n)), 0.0, 0.0)
-    t16 = np.abs(creep)
-    t17 = t16 * t16
-    t18 = array_shift(t15, 1.0)
-    t19 = (np.abs(t18) + np.abs(t15)) * np.abs(per_distance)
-    t20 = 1e-11 * (t19 * t19 + t17)
-    V_r = (t15 - array_shift(t15, -1.0)) * per_distance_previous
-    V_r_ = (t18 - t15) * per_distance
-    t21 = array_join(np.arange(float(n)), 0.0, V_r_, 1.0, 0.5 * (V_r + V_r_), -1.0, V_r)
-    t22 = np.abs(t21)
-    t23 = 1e-11 * (t22 * t22 + t17)
-    t24 = -per_distance
-    t25 = face * (mu_p * per_distance)
-    t26 = np.where(t2, 0.0, t25)
-    t27 = np.where(t2, 0.0, -t25)
-    t28 = array_join(np.arange(float(n)), 0.0, t24, 1.0, t8 * (per_volume * t26), -1.0, 0.0)
-    t29 = array_join(np.arange(float(n)), 0.0, per_distance, 1.0, t8 * (per_volume * (t27 - array_shift(t26, -1.0)) - t6), -1.0, -1.0)
-    t30 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, -(t8 * (per_volume * array_shift(t27, -1.0))), -1.0, 0.0)
-    t31 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t8 * t6, -1.0, 0.0)
-    t32 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t7 * t5, -1.0, 0.0)
-    return np.hstack([G_o, mu_o, tau_o, mu_p, duration, creep * creep, t3, t5, t6, t7, t8, np.float64(1.0) if (a > 0.0) else np.float64(-1.0), Ha, k, alpha, B, tau_D, t_end, eps, np.abs(-a) - a, 2e-09 * width, np.abs(2.0 * a - a) - a, n_ - 1.0, mu_o / t10, B * k * mu_o / t10, 1.0 / mu_o, t11 / mu_o, t5 + t3, np.arange(float(n)), r, face, per_distance, per_distance_previous, per_volume, t14, r * r, t15, array_join(np.arange(float(n)), 0.0, G_o * t9 / mu_o), np.where(t20 > 0.0, t20, 1e-24), np.where(t23 > 0.0, t23, 1e-24), t24, t28, t29, t30, t31, t32])
+    t15 = -per_distance
+    t16 = face * (mu_p * per_distance)
+    t17 = np.where(t2, 0.0, t16)
+    t18 = np.where(t2, 0.0, -t16)
+    t19 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t7 * t5, -1.0, 0.0)
+    t20 = array_join(np.arange(float(n)), 0.0, t15, 1.0, t8 * (per_volume * t17), -1.0, 0.0)
+    t21 = array_join(np.arange(float(n)), 0.0, per_distance, 1.0, t8 * (per_volume * (t18 - array_shift(t17, -1.0)) - t6), -1.0, -1.0)
+    t22 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, -(t8 * (per_volume * array_shift(t18, -1.0))), -1.0, 0.0)
+    t23 = array_join(np.arange(float(n)), 0.0, 0.0, 1.0, t8 * t6, -1.0, 0.0)
+    return np.hstack([G_o, mu_o, tau_o, mu_p, duration, creep * creep, t3, t5, t6, t7, t8, np.float64(1.0) if (a > 0.0) else np.float64(-1.0), Ha, k, alpha, B, tau_D, t_end, eps, np.abs(-a) - a, 2e-09 * width, np.abs(2.0 * a - a) - a, n_ - 1.0, mu_o / t10, B * k * mu_o / t10, 1.0 / mu_o, t11 / mu_o, t5 + t3, np.arange(float(n)), r, face, per_distance, per_distance_previous, per_volume, t14, r * r, array_join(np.arange(float(n)), 0.0, 0.0), array_join(np.arange(float(n)), 0.0, G_o * t9 / mu_o), t15, t19, t20, t21, t22, t23])
 
 
 def model_start(n, c):
@@ -191,25 +180,23 @@ def model_rhs(n, c, z, threshold):
     V_p_r = (V_p_next - V_p) * per_distance
     V_wall = -V_r  # fluid axis
     V_p_wall = -V_p_r  # particle axis
-    t1 = V_r * V_r + c[5]
-    t2 = face == 0.0
+    tau = V_r * (tau_o / np.sqrt(V_r * V_r + c[5]) + mu_o)  # shear stress of the fluid; Eq. 3a
+    t1 = face == 0.0
+    V_flux = np.where(t1, 0.0, face * tau)  # fluid momentum
     flux = mu_p * V_p_r
-    V_p_flux = np.where(t2, 0.0, face * flux)  # particle momentum
+    V_p_flux = np.where(t1, 0.0, face * flux)  # particle momentum
+    V_flux_previous = array_shift(V_flux, -1.0)
     per_volume = c[28 + 5 * n : 28 + 5 * n + n]
     V_wall_ = -V  # fluid wall
+    t2 = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * V + G_o)
     V_p_flux_previous = array_shift(V_p_flux, -1.0)
     V_p_wall_ = -V_p  # particle wall
     t3 = (V_p_flux - V_p_flux_previous) * per_volume + c[8] * (V - V_p)
+    V_balance = t2 * c[9]  # fluid momentum
     V_p_balance = t3 * c[10]  # particle momentum
-    t4 = array_join(c[28 : 28 + n], 0.0, V_p_wall, 1.0, V_p_balance, -1.0, V_p_wall_)
-    t5 = c[28 + 10 * n : 28 + 10 * n + n] > np.abs(t1 + c[28 + 10 * n : 28 + 10 * n + n])
-    tau = V_r * (tau_o / np.sqrt(np.where(t5, 0.0, t1)) + mu_o)  # shear stress of the fluid; Eq. 3a
-    V_flux = np.where(t2, 0.0, face * tau)  # fluid momentum
-    V_flux_previous = array_shift(V_flux, -1.0)
-    t6 = (V_flux - V_flux_previous) * per_volume + (c[7] * (V_p - V) - c[6] * V + G_o)
-    V_balance = t6 * c[9]  # fluid momentum
-    t7 = array_join(c[28 : 28 + n], 0.0, V_wall, 1.0, V_balance, -1.0, V_wall_)
-    return np.hstack([1.0, t7, t4])
+    t4 = array_join(c[28 : 28 + n], 0.0, V_wall, 1.0, V_balance, -1.0, V_wall_)
+    t5 = array_join(c[28 : 28 + n], 0.0, V_p_wall, 1.0, V_p_balance, -1.0, V_p_wall_)
+    return np.hstack([1.0, t4, t5])
 
 
 def model_indicators(n, c, z, threshold):
@@ -260,19 +247,17 @@ def model_outputs(n, c, z):
     C = -(c[23] * value)  # skin friction of the fluid; Eq. 12
     value_ = array_take(t2, c[22])
     C_p = -(c[24] * value_)  # skin friction of the particles; Eq. 12
-    t8 = t1 * t1 + c[5]
-    t9 = c[28 + 11 * n : 28 + 11 * n + n] > np.abs(t8 + c[28 + 11 * n : 28 + 11 * n + n])
-    tau = t1 * (tau_o / np.sqrt(np.where(t9, 0.0, t8)) + mu_o)  # shear stress of the fluid; Eq. 3a
-    t10 = np.abs(tau)
-    t11 = np.where(t10 == t10, np.where(tau_o > t10, 1.0, 0.0), np.sign(t10))
-    t12 = array_sum(np.where(t3, 0.0, c[28 + 6 * n : 28 + 6 * n + n] * t11), c[28 : 28 + n])
-    integral_2 = (t12 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
-    t13 = t10 - tau_o
-    t14 = c[28 + 7 * n : 28 + 7 * n + n] * (np.abs(t1) - c[25] * np.where(0.0 > t13, 0.0, t13))
-    t15 = array_sum(np.where(t3, 0.0, c[28 + 6 * n : 28 + 6 * n + n] * t14), c[28 : 28 + n])
-    t16 = (t15 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
-    t17 = 0.01 - 3.141592653589793 * t16 / Q if ((Q > 0.0) & (2.0 * t - duration > 0.0)) else np.float64(1.0)
-    return np.array([t, Ha, k, alpha, B, tau_D, t_end, eps, Q, Q_p, C, C_p, integral_2]), np.array([t17])
+    tau = t1 * (tau_o / np.sqrt(t1 * t1 + c[5]) + mu_o)  # shear stress of the fluid; Eq. 3a
+    t8 = np.abs(tau)
+    t9 = np.where(t8 == t8, np.where(tau_o > t8, 1.0, 0.0), np.sign(t8))
+    t10 = array_sum(np.where(t3, 0.0, c[28 + 6 * n : 28 + 6 * n + n] * t9), c[28 : 28 + n])
+    integral_2 = (t10 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
+    t11 = t8 - tau_o
+    t12 = c[28 + 7 * n : 28 + 7 * n + n] * (np.abs(t1) - c[25] * np.where(0.0 > t11, 0.0, t11))
+    t13 = array_sum(np.where(t3, 0.0, c[28 + 6 * n : 28 + 6 * n + n] * t12), c[28 : 28 + n])
+    integral_3 = (t13 if t5 else np.float64(np.nan)) if t6 else np.float64(np.nan)
+    t14 = 0.01 - 3.141592653589793 * integral_3 / Q if ((Q > 0.0) & (2.0 * t - duration > 0.0)) else np.float64(1.0)
+    return np.array([t, Ha, k, alpha, B, tau_D, t_end, eps, Q, Q_p, C, C_p, integral_2]), np.array([t14])
 
 
 def model_profiles(n, c, z):
@@ -289,9 +274,7 @@ def model_profiles(n, c, z):
     V_r_ = (V_next - V) * per_distance
     t1 = array_join(c[28 : 28 + n], 0.0, V_r_, 1.0, 0.5 * (V_r + V_r_), -1.0, V_r)
     b = -(c[6] * V)  # Lorentz force per volume; Eqs. 3d and 5
-    t2 = t1 * t1 + c[5]
-    t3 = c[28 + 11 * n : 28 + 11 * n + n] > np.abs(t2 + c[28 + 11 * n : 28 + 11 * n + n])
-    tau = t1 * (tau_o / np.sqrt(np.where(t3, 0.0, t2)) + mu_o)  # shear stress of the fluid; Eq. 3a
+    tau = t1 * (tau_o / np.sqrt(t1 * t1 + c[5]) + mu_o)  # shear stress of the fluid; Eq. 3a
     return np.hstack([r, V, V_p, tau, b])
 
 
@@ -303,25 +286,20 @@ def model_jacobian(n, c, z, threshold):
     per_distance = c[28 + 3 * n : 28 + 3 * n + n]
     V_next = array_shift(V, 1.0)
     V_r = (V_next - V) * per_distance
-    t1 = V_r * V_r + c[5]
-    t2 = face == 0.0
+    t1 = np.sqrt(V_r * V_r + c[5])
+    t2 = tau_o / t1
+    t3 = face == 0.0
     per_volume = c[28 + 5 * n : 28 + 5 * n + n]
-    t3 = c[28 + 10 * n : 28 + 10 * n + n] > np.abs(t1 + c[28 + 10 * n : 28 + 10 * n + n])
-    t4 = np.sqrt(np.where(t3, 0.0, t1))
-    t5 = tau_o / t4
-    t6 = 2.0 * V_r * per_distance
-    t7 = np.where(t3, 0.0, t6)
-    t8 = np.where(t3, 0.0, -t6)
-    t9 = 0.5 / t4
-    t10 = (t5 + mu_o) * per_distance
-    t11 = face * (t10 - V_r * (t5 * np.where(t7 == 0.0, 0.0, t7 * t9) / t4))
-    t12 = face * (t10 + V_r * (t5 * np.where(t8 == 0.0, 0.0, t8 * t9) / t4))
-    t13 = np.where(t2, 0.0, t11)
-    t14 = np.where(t2, 0.0, -t12)
-    t15 = array_join(c[28 : 28 + n], 0.0, c[28 + 12 * n : 28 + 12 * n + n], 1.0, c[9] * (per_volume * t13), -1.0, 0.0)
-    t16 = array_join(c[28 : 28 + n], 0.0, per_distance, 1.0, c[9] * (per_volume * (t14 - array_shift(t13, -1.0)) - c[27]), -1.0, -1.0)
-    t17 = array_join(c[28 : 28 + n], 0.0, 0.0, 1.0, -(c[9] * (per_volume * array_shift(t14, -1.0))), -1.0, 0.0)
-    return np.hstack([t15, t16, t17, c[28 + 17 * n : 28 + 17 * n + n], c[28 + 13 * n : 28 + 13 * n + n], c[28 + 14 * n : 28 + 14 * n + n], c[28 + 15 * n : 28 + 15 * n + n], c[28 + 16 * n : 28 + 16 * n + n]])
+    t4 = 2.0 * V_r * per_distance
+    t5 = t4 * (0.5 / t1)
+    t6 = (t2 + mu_o) * per_distance
+    t7 = face * (t6 + V_r * (t2 * np.where(-t4 == 0.0, 0.0, -t5) / t1))
+    t8 = np.where(t3, 0.0, face * (t6 - V_r * (t2 * np.where(t4 == 0.0, 0.0, t5) / t1)))
+    t9 = np.where(t3, 0.0, -t7)
+    t10 = array_join(c[28 : 28 + n], 0.0, c[28 + 10 * n : 28 + 10 * n + n], 1.0, c[9] * (per_volume * t8), -1.0, 0.0)
+    t11 = array_join(c[28 : 28 + n], 0.0, per_distance, 1.0, c[9] * (per_volume * (t9 - array_shift(t8, -1.0)) - c[27]), -1.0, -1.0)
+    t12 = array_join(c[28 : 28 + n], 0.0, 0.0, 1.0, -(c[9] * (per_volume * array_shift(t9, -1.0))), -1.0, 0.0)
+    return np.hstack([t10, t11, t12, c[28 + 11 * n : 28 + 11 * n + n], c[28 + 12 * n : 28 + 12 * n + n], c[28 + 13 * n : 28 + 13 * n + n], c[28 + 14 * n : 28 + 14 * n + n], c[28 + 15 * n : 28 + 15 * n + n]])
 
 
 def model_shapes(n):
