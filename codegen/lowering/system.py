@@ -17,6 +17,7 @@ from symduct.codegen.graph.nodes import CONSTANT, Node, ancestors, substitute
 from symduct.codegen.lowering import clock, constraints
 from symduct.codegen.lowering.explicit import ExplicitForm, Factor
 from symduct.codegen.lowering.resets import Trigger, after, triggers
+from symduct.models.form.branched import differentiated_branches
 from symduct.models.form.graph import plain
 from symduct.models.form.records import Form
 from symduct.models.language.display import text
@@ -120,8 +121,10 @@ def lower(explicit: ExplicitForm) -> System:
     )
     margins = [margin(explicit, limit) for limit in model.all_ranges]
     initial = [explicit.node(axis.start), *explicit.initial(), *(array.initial for array in explicit.arrays)]
+    # Verification looks for a jump in these at their switches, even if they have cancelled from the rates.
+    branched = [] if grid else [n for name in differentiated_branches(model) for n in explicit.result(name)]
     switches = _held_switches(
-        explicit, [*rates, *explicit.correction, *(indicator for _, indicator in found)]
+        explicit, [*rates, *explicit.correction, *(indicator for _, indicator in found), *branched]
     )
     found = [(Root("switch"), indicator) for indicator in switches] + found
     correction = [graph.zero, *explicit.correction, *[graph.zero] * len(explicit.arrays)]

@@ -5,11 +5,8 @@ It shares nothing with the reduction, so that a solution can be checked against 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
-
-import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symduct.codegen.graph.conversion import Converter
 from symduct.codegen.graph.lookups import Lookup, is_row
@@ -18,6 +15,7 @@ from symduct.codegen.graph.procedures import Procedure
 from symduct.codegen.graph.routine import Routine, is_condition
 from symduct.codegen.targets.numpy.printer import NumPyPrinter
 from symduct.codegen.targets.templates import render
+from symduct.models.form.branched import differentiated_branches
 from symduct.models.form.graph import DerivativeGraph, Probe, plain
 from symduct.models.form.shifts import without_shifts
 from symduct.models.language.display import text
@@ -72,29 +70,9 @@ def residual_source(model: Model) -> str:
         body=body,
         inputs=list(jets.values()),
         equations=list(expressions),
-        branched=_differentiated_branches(model),
+        branched=differentiated_branches(model),
         resets=[(name, written, list(jets).index(target)) for name, written, target, _ in resets],
     )
-
-
-def _differentiated_branches(model: Model) -> list[str]:
-    """The definitions with a `Piecewise` that the equations differentiate. Their derivatives omit any jump."""
-    bodies = {name: definition.expression for name, definition in model.definitions.items()}
-    if not (branched := [name for name, body in bodies.items() if body.has(sp.Piecewise)]):
-        return []
-
-    def reached(expressions: Iterable[sp.Expr]) -> set[str]:
-        found, pending = set[str](), list(expressions)
-        while pending:
-            new = {call.name for call in pending.pop().atoms(AppliedUndef)}.intersection(bodies) - found
-            found |= new
-            pending += [bodies[name] for name in new]
-        return found
-
-    residuals = [equation.residual for equation in model.equations.values()]
-    written = [*residuals, *(bodies[name] for name in reached(residuals))]
-    differentiated = reached(rate.expr for each in written for rate in each.atoms(sp.Derivative))
-    return [name for name in branched if name in differentiated]
 
 
 def _with_fields(dag: DerivativeGraph, graph: Graph) -> str:

@@ -191,3 +191,12 @@ def test_a_jump_that_a_derivative_leaves_out_is_named(backend, by_state):
         assert any("A jumps from 1 to 2" in warning for warning in solver.solve().warnings)
         smooth = solver.solve({"step": 0})
         assert smooth.warnings == [] and smooth.final["flow"] == pytest.approx(1, rel=1e-6)
+
+
+def test_a_jump_that_cancels_from_the_rates_is_named(backend):
+    model = symduct.Model("wagon")
+    t, v = model.coordinate("t", end=2), model.unknown("v", initial=1)
+    M = model.define("M", sp.Piecewise((1, t < 1), (2, True)))
+    model.equation("momentum", sp.Eq((M * v).diff(t), 0))
+    (warning,) = symduct.build(model, backend).solve().warnings
+    assert warning.startswith("M jumps from 1 to 2 at t = 1")
