@@ -14,7 +14,7 @@ from functools import reduce
 from symduct.codegen.graph.arrays import anywhere
 from symduct.codegen.graph.intervals import Enclosures, Interval, product, smaller
 from symduct.codegen.graph.lookups import is_row
-from symduct.codegen.graph.nodes import CONSTANT, LITERAL, Graph, Node, Scalars, ancestors
+from symduct.codegen.graph.nodes import CONSTANT, LITERAL, Graph, Node, Scalars, ancestors, is_square
 from symduct.codegen.graph.procedures import copied
 
 # The size of argument beyond which each function is constant, zero or infinite in double precision.
@@ -122,7 +122,7 @@ def _narrow(bounds: Enclosures, node: Node) -> Iterator[Node]:
     if node.op not in ("div", "pow", "sqrt", "log"):
         return
     for factor in factors(node.args[node.op == "div"])[0]:
-        while factor.op == "mul" and factor.args[0] is factor.args[1]:
+        while is_square(factor):
             factor = factor.args[0]
         if factor not in bounds.moving or factor.op in ("exp", "cosh"):
             continue

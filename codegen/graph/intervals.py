@@ -14,7 +14,7 @@ from typing import NamedTuple
 from symduct.codegen.graph.arrays import LINEAR, anywhere
 from symduct.codegen.graph.derivatives import directional
 from symduct.codegen.graph.lookups import is_row
-from symduct.codegen.graph.nodes import VARYING, Node, ancestors, substitute
+from symduct.codegen.graph.nodes import VARYING, Node, ancestors, is_square, substitute
 from symduct.codegen.graph.routine import is_condition
 
 _RISING = {"exp", "expm1", "sinh", "tanh", "asinh", "atan", "erf", "floor", "sign"}
@@ -155,7 +155,7 @@ class Enclosures:
 
     def _natural(self, node: Node, args: list[Interval]) -> Interval:
         graph, op, a = self.graph, node.op, args[0]
-        if op == "mul" and node.args[0] is node.args[1]:
+        if is_square(node):
             return Interval(*(end * end for end in a.size))
         if op in _RULES:
             return _RULES[op](*args)

@@ -16,7 +16,7 @@ from operator import attrgetter
 from symduct.codegen.graph import arrays
 from symduct.codegen.graph.intervals import hull, larger, smaller
 from symduct.codegen.graph.lookups import Lookup, is_row
-from symduct.codegen.graph.nodes import VARYING, Node, ancestors, substitute
+from symduct.codegen.graph.nodes import VARYING, Node, ancestors, is_square, substitute
 from symduct.codegen.graph.recurrences import tail
 
 _FRONTS = {"tanh", "erf", "erfc", "cosh"}
@@ -88,7 +88,7 @@ class _Chord:
                 yield self._share(self._exceeds(self._size(self._last(phase) - phase), _LONGEST_PHASE), 0.5)
                 base = graph.call(_WAVES[part.op], phase)
                 turned = {part: graph.call("sign", part + self._last(part))}
-            elif part.op == "abs" or (part.op == "mul" and part.args[0] is part.args[1]):
+            elif part.op == "abs" or is_square(part):
                 base, turned = part.args[0], {part: graph.zero}
             else:
                 continue

@@ -265,6 +265,11 @@ class Scalars:
         return isinstance(node, Node) and node.extent is None
 
 
+def is_square(node: Node) -> bool:
+    """Whether the node is the product of another with itself."""
+    return node.op == "mul" and node.args[0] is node.args[1]
+
+
 def ancestors(outputs: Iterable[Node], leaves: Container[Node] = ()) -> list[Node]:
     """The outputs and all that they use, each after its arguments. The search stops at `leaves`."""
     found = set(outputs)

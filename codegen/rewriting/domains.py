@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from symduct.codegen.graph.nodes import VARYING, Node, ancestors, substitute
+from symduct.codegen.graph.nodes import VARYING, Node, ancestors, is_square, substitute
 
 # How far below zero an argument counts as zero: as a share of its terms at the start, or else absolutely.
 _SHARE, _LEAST = 1e-11, 1e-24
@@ -62,10 +62,10 @@ def _is_root(node: Node) -> bool:
 
 def _is_never_negative(node: Node, depth: int = 8) -> bool:
     """A factor that the parameters fix keeps its sign, so it brings no argument to zero."""
-    if node.level != VARYING or node.op in _NEVER_NEGATIVE or _is_square(node):
+    if node.level != VARYING or node.op in _NEVER_NEGATIVE or is_square(node):
         return True
     fixed = (arg for arg in node.args if arg.level != VARYING)
-    if node.op == "add" and not all(arg.value > 0 or _is_square(arg) for arg in fixed):
+    if node.op == "add" and not all(arg.value > 0 or is_square(arg) for arg in fixed):
         return False
     operands = node.args[:1] if node.op == "div" else node.args
     return (
@@ -73,10 +73,6 @@ def _is_never_negative(node: Node, depth: int = 8) -> bool:
         and node.op in ("add", "mul", "div")
         and all(_is_never_negative(a, depth - 1) for a in operands)
     )
-
-
-def _is_square(node: Node) -> bool:
-    return node.op == "mul" and node.args[0] is node.args[1]
 
 
 def _size(node: Node, depth: int = 6) -> Node:
